@@ -1,0 +1,128 @@
+package agent
+
+import (
+	"net/netip"
+	"time"
+
+	"splitdns/discovery"
+	"splitdns/dnsname"
+)
+
+// Status is a snapshot of all that the agent knows. It holds no salts, and no
+// list in it is nil. Its text may come from the network: escape it to print it.
+type Status struct {
+	Upstreams []UpstreamStatus `json:"upstreams"`
+	Links     []LinkStatus     `json:"links"`
+	Warnings  []Warning        `json:"warnings"`
+}
+
+// UpstreamStatus describes one configured upstream.
+type UpstreamStatus struct {
+	URL    string `json:"url"`
+	State  string `json:"state"` // "untried", "up" or "down"
+	Reason string `json:"reason"`
+}
+
+// LinkStatus describes what one link offers.
+type LinkStatus struct {
+	Name      string           `json:"name"`
+	Resolvers []ResolverStatus `json:"resolvers"`
+	Claims    []ClaimStatus    `json:"claims"`
+	Hints     []Hint           `json:"hints"`
+	Ignored   []IgnoredStatus  `json:"ignored"`
+}
+
+// ResolverStatus describes an encrypted resolver that a link offers.
+type ResolverStatus struct {
+	ADN       string           `json:"adn"`
+	Source    discovery.Source `json:"source"`
+	Priority  uint16           `json:"priority"`
+	Addresses []netip.Addr     `json:"addresses"`
+	Protocols []string         `json:"protocols"` // ALPN ids
+	State     string           `json:"state"`     // as for an upstream, or "unusable"
+	Reason    string           `json:"reason"`
+	Expires   Deadline         `json:"expires"`
+}
+
+// A State is a stage in a claim's life.
+type State string
+
+// The states of a claim.
+const (
+	Pending      State = "pending"      // no verdict yet, or the last one has lapsed
+	Validated    State = "validated"    // the parent's owner approves
+	Rejected     State = "rejected"     // the DNS said no
+	Unverifiable State = "unverifiable" // no method gave an answer, or the resolver is not offered
+)
+
+// ClaimStatus describes a claim, and why it stands or fell.
+type ClaimStatus struct {
+	Resolver   dnsname.Name     `json:"resolver"`
+	Parent     dnsname.Name     `json:"parent"`
+	Subdomains []dnsname.Name   `json:"subdomains"`
+	Source     discovery.Source `json:"source"`
+	State      State            `json:"state"`
+	Method     string           `json:"method"`
+	Reason     string           `json:"reason"`
+	Expires    Deadline         `json:"expires"` // of the verdict or the offer, whichever ends first
+}
+
+// A Hint is something that a link says and that needs no proof, because no
+// name that exists in the global DNS is routed by it.
+type Hint struct {
+	Kind    string           `json:"kind"` // "server", "domain" or "portal"
+	Value   string           `json:"value"`
+	Source  discovery.Source `json:"source"`
+	Expires Deadline         `json:"expires"`
+}
+
+// IgnoredStatus describes input that was malformed or past a limit.
+type IgnoredStatus struct {
+	Source discovery.Source `json:"source"`
+	What   string           `json:"what"`
+	Reason string           `json:"reason"`
+}
+
+// A Warning is a named problem that the user should know of.
+type Warning struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+// An Explanation says where a name goes, and why.
+type Explanation struct {
+	Name     dnsname.Name `json:"name"`
+	Route    string       `json:"route"`    // local, forward, claim, vpn, network or upstream
+	Resolver string       `json:"resolver"` // empty when no resolver is asked
+	Link     string       `json:"link"`
+	Reason   string       `json:"reason"`
+	Notes    []string     `json:"notes"` // claims and hints that cover the name but do not route it
+}
+
+// An Event is a change that the agent has seen or made.
+type Event struct {
+	Time    time.Time `json:"time"`
+	Kind    string    `json:"kind"` // "link", "claim", "upstream" or "query"
+	Link    string    `json:"link"`
+	Message string    `json:"message"`
+}
+
+// A Deadline is a wall-clock time. In JSON it is RFC 3339 text, or "" for none.
+type Deadline time.Time
+
+// MarshalText implements encoding.TextMarshaler.
+func (d Deadline) MarshalText() ([]byte, error) {
+	if time.Time(d).IsZero() {
+		return nil, nil
+	}
+	return time.Time(d).UTC().Round(time.Second).MarshalText()
+}
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Deadline) UnmarshalText(text []byte) error {
+	if len(text) == 0 {
+		*d = Deadline{}
+		return nil
+	}
+	return (*time.Time)(d).UnmarshalText(text)
+}
