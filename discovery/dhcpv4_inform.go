@@ -1,0 +1,94 @@
+package discovery
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"math"
+	mathrand "math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/insomniacslk/dhcp/dhcpv4"
+)
+
+const (
+	// The first retry is quicker than RFC 2131 §4.1 suggests, because internal
+	// names do not resolve until there is an answer.
+	informFirstRetry = 500 * time.Millisecond
+	informLastRetry  = time.Hour
+	informPatience   = 8 * time.Second // how long a socket stays open for an answer
+
+	dhcpv4MinMessageSize = 576 // RFC 2132 §9.10
+)
+
+// A dhcpv4Exchange broadcasts a request from an address of a link, and passes
+// each datagram for a DHCP client to accept, until that returns true or ctx
+// ends. An error means that it could not send or listen.
+type dhcpv4Exchange func(ctx context.Context, link Link, from netip.Addr, request []byte,
+	accept func(reply []byte, sender netip.Addr) bool) error
+
+// An informResult is the outcome of one transmission. Silence leaves it zero.
+type informResult struct {
+	offer *Offer
+	err   error
+}
+
+// inform repeats a DHCPINFORM (RFC 2131 §3.4) until it is answered or ctx ends.
+func inform(ctx context.Context, exchange dhcpv4Exchange, link Link, from netip.Addr, results chan<- informResult) {
+	request := newInform(link, from)
+	for interval := informFirstRetry; ; interval = min(2*interval, informLastRetry) {
+		start := time.Now()
+		wait := interval + mathrand.N(interval/4) //nolint:gosec // Jitter is no secret.
+		result := informOnce(ctx, exchange, link, from, request, min(wait, informPatience))
+		send(ctx, results, result)
+		if result.offer != nil || !sleep(ctx, wait-time.Since(start)) {
+			return
+		}
+	}
+}
+
+func informOnce(ctx context.Context, exchange dhcpv4Exchange, link Link, from netip.Addr, request *dhcpv4.DHCPv4, patience time.Duration) informResult {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	var answer *Offer
+	err := exchange(ctx, link, from, request.ToBytes(), func(reply []byte, sender netip.Addr) bool {
+		if len(reply) < dhcpv4OptionsAt || !bytes.HasPrefix(reply[dhcpv4XIDAt:], request.TransactionID[:]) {
+			return false
+		}
+		offer, err := ParseDHCPv4(reply)
+		if err != nil {
+			return false
+		}
+		if offer.Origin == "" {
+			offer.Origin = sender.String()
+		}
+		answer = &offer
+		return true
+	})
+	return informResult{answer, err}
+}
+
+func newInform(link Link, from netip.Addr) *dhcpv4.DHCPv4 {
+	request := &dhcpv4.DHCPv4{
+		OpCode:       dhcpv4.OpcodeBootRequest,
+		HWType:       1, // Ethernet
+		ClientHWAddr: link.HardwareAddr,
+		ClientIPAddr: from.AsSlice(),
+	}
+	_, _ = rand.Read(request.TransactionID[:]) // It never fails.
+	request.UpdateOption(dhcpv4.OptMessageType(dhcpv4.MessageTypeInform))
+
+	// A packet socket does not join IP fragments, so the reply has to fit the
+	// link. Servers differ on whether this size includes the IP and UDP headers.
+	const headers = 28
+	size := min(max(link.MTU-headers, dhcpv4MinMessageSize), math.MaxUint16)
+	request.UpdateOption(dhcpv4.OptMaxMessageSize(uint16(size))) //nolint:gosec // Clamped above.
+
+	var wanted []dhcpv4.OptionCode
+	for _, option := range dhcpv4Wanted {
+		wanted = append(wanted, dhcpv4.GenericOptionCode(option.code))
+	}
+	request.UpdateOption(dhcpv4.OptParameterRequestList(wanted...))
+	return request
+}

@@ -1,0 +1,2 @@
+// Package host is where the daemon meets the operating system.
+package host

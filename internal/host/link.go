@@ -1,0 +1,56 @@
+package host
+
+import (
+	"net"
+	"net/netip"
+	"path"
+	"regexp"
+	"slices"
+	"time"
+)
+
+// OwnLink is the name of the link that the daemon makes for itself.
+const OwnLink = "splitdns0"
+
+// A Link is a network interface that is up and has carrier.
+type Link struct {
+	Name         string
+	Index        int
+	Kind         string // the rtnetlink kind: "" for hardware, "veth", "tun", "bridge", ...
+	Loopback     bool
+	Enslaved     bool             // a port of a bridge, bond or the like
+	HardwareAddr net.HardwareAddr // Ethernet and Wi-Fi only
+	MTU          int
+	Addresses    []Address
+
+	// Attachment is unique across links, and changes whenever the link may
+	// have joined another network.
+	Attachment uint64
+}
+
+// An Address is an address that a link can use: not a tentative one.
+type Address struct {
+	Prefix    netip.Prefix // the address itself, with its subnet's length
+	Expires   time.Time    // the end of its valid lifetime, by clock.Now; zero: never
+	Temporary bool         // RFC 8981
+}
+
+var containerBridge = regexp.MustCompile(`^(docker(\d+|_gwbridge)|br-[0-9a-f]{12}|(virbr|podman|cni|lxcbr|lxdbr|incusbr).*)$`)
+
+// Selected reports whether discovery runs on l, given the configured globs.
+// Loopback, container bridges and enslaved ports lead to no network of their
+// own, so only their exact name selects them. Nothing selects OwnLink.
+func (l Link) Selected(globs []string) bool {
+	switch {
+	case l.Name == OwnLink:
+		return false
+	case slices.Contains(globs, l.Name):
+		return true
+	case l.Loopback, l.Enslaved, containerBridge.MatchString(l.Name):
+		return false
+	}
+	return slices.ContainsFunc(globs, func(glob string) bool {
+		matched, err := path.Match(glob, l.Name)
+		return err == nil && matched
+	})
+}
