@@ -1,0 +1,161 @@
+package transport
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/miekg/dns"
+)
+
+// Options are what a Client takes from its surroundings.
+type Options struct {
+	Dial     DialFunc       // nil is Dial
+	Roots    *x509.CertPool // nil is the system's roots
+	OnChange func()         // called when Health changes; must not block
+}
+
+// A Client is one endpoint with its connection and health. It dials when it is
+// first needed, and is safe for concurrent use.
+type Client struct {
+	dialer
+	open     opener
+	onChange func()
+	life     context.Context // ends at Close
+	end      context.CancelFunc
+
+	mu      sync.Mutex
+	epoch   int          // counts Resets, so that news from an old network is ignored
+	addrs   []netip.Addr // best first; replaced, never written to
+	current *conn        // takes new queries; nil or still dialling at times
+	health  Health
+	backoff time.Duration
+	retryAt time.Time
+	probing bool
+}
+
+// NewClient returns a Client for e.
+func NewClient(e Endpoint, opts Options) *Client {
+	c := &Client{
+		dialer: dialer{endpoint: e, dialFunc: opts.Dial, tls: &tls.Config{
+			ServerName:         e.Host,
+			RootCAs:            opts.Roots,
+			NextProtos:         []string{string(e.Protocol)},
+			MinVersion:         tls.VersionTLS12,
+			ClientSessionCache: tls.NewLRUClientSessionCache(1),
+		}},
+		open:     openers[e.Protocol],
+		onChange: opts.OnChange,
+		addrs:    interleave(e.Addrs),
+		health:   Health{State: Untried},
+	}
+	if c.dialFunc == nil {
+		c.dialFunc = Dial
+	}
+	if c.onChange == nil {
+		c.onChange = func() {}
+	}
+	c.life, c.end = context.WithCancel(context.Background())
+	return c
+}
+
+// Endpoint returns what the Client was made for.
+func (c *Client) Endpoint() Endpoint { return c.endpoint }
+
+// Reset tells the Client that the network changed. It forgets its health and
+// uses a new connection from now on. Queries in flight finish on the old one,
+// or move over if that has died.
+func (c *Client) Reset() {
+	c.mu.Lock()
+	changed := c.health.State != Untried
+	c.epoch++
+	c.addrs = interleave(c.endpoint.Addrs)
+	c.health, c.backoff, c.retryAt = Health{State: Untried}, 0, time.Time{}
+	if c.current != nil {
+		c.current.retire()
+	}
+	c.mu.Unlock()
+	if changed {
+		c.onChange()
+	}
+}
+
+// Close ends the Client's connections and fails its queries, now and later.
+func (c *Client) Close() { c.end() }
+
+// exchange returns the endpoint's reply to query.
+func (c *Client) exchange(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {
+	req, err := newRequest(query, c.endpoint.Protocol != Do53)
+	if err != nil {
+		return nil, fmt.Errorf("pack query: %w", err)
+	}
+	var reply *dns.Msg
+	switch {
+	case c.endpoint.Protocol == Do53:
+		reply, err = c.exchangePlain(ctx, req)
+	case c.open != nil:
+		reply, err = c.exchangeEncrypted(ctx, req)
+	default:
+		return nil, fmt.Errorf("protocol %q: %w", c.endpoint.Protocol, errors.ErrUnsupported)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.endpoint, err)
+	}
+	restore(reply, query)
+	return reply, nil
+}
+
+// interrupted returns why a query may not go on, if so.
+func (c *Client) interrupted(ctx context.Context) error {
+	if c.life.Err() != nil {
+		return net.ErrClosed
+	}
+	return ctx.Err()
+}
+
+// exchangeEncrypted sends req on the current connection, and again on a new
+// one for as long as that could turn out differently.
+func (c *Client) exchangeEncrypted(ctx context.Context, req request) (*dns.Msg, error) {
+	// A server that takes only so many queries on a connection may cut a query
+	// off more than once.
+	const maxRetries = 8
+	untried := len(c.endpoint.Addrs)
+	for retries := 0; ; retries++ {
+		cn, err := c.acquire(ctx)
+		if err != nil {
+			return nil, err
+		}
+		reply, err := cn.session.exchange(ctx, req)
+		proven := cn.release(err == nil)
+		if err == nil {
+			c.report(cn.epoch, nil)
+			return reply, nil
+		}
+		if err := c.interrupted(ctx); err != nil {
+			return nil, err
+		}
+
+		_, broken := errors.AsType[brokenError](err)
+		if broken || !proven && len(c.endpoint.Addrs) > 1 {
+			cn.abandon(!proven)
+		}
+		if errors.Is(context.Cause(cn.life), errStalled) {
+			err = errStalled
+		}
+		retry := broken
+		if !proven && !cn.outdated() {
+			untried--
+			retry = untried > 0
+		}
+		if !retry || retries == maxRetries {
+			c.report(cn.epoch, err)
+			return nil, err
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package transport
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"net/netip"
+)
+
+// A DialFunc connects to addr over network "tcp" or "udp", through the named
+// link only, or by normal routing if link is "".
+type DialFunc = func(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error)
+
+// Dial is the DialFunc for real networks. A link-local addr gets link as its zone.
+func Dial(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error) {
+	d := net.Dialer{KeepAlive: -1} // keep-alives would wake an idle radio
+	if link != "" {
+		d.Control = bindTo(link)
+		if addr.Addr().IsLinkLocalUnicast() {
+			addr = netip.AddrPortFrom(addr.Addr().WithZone(link), addr.Port())
+		}
+	}
+	return d.DialContext(ctx, network, addr.String())
+}
+
+// A dialer reaches the addresses of one endpoint.
+type dialer struct {
+	endpoint Endpoint
+	dialFunc DialFunc
+	tls      *tls.Config
+}
+
+func (d *dialer) dial(ctx context.Context, network string, addr netip.Addr) (net.Conn, error) {
+	return d.dialFunc(ctx, d.endpoint.Link, network, netip.AddrPortFrom(addr, d.endpoint.port()))
+}
+
+func (d *dialer) dialTLS(ctx context.Context, addr netip.Addr) (*tls.Conn, error) {
+	raw, err := d.dial(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	conn := tls.Client(raw, d.tls)
+	if err := conn.HandshakeContext(ctx); err != nil {
+		_ = raw.Close()
+		return nil, err
+	}
+	return conn, nil
+}

@@ -1,0 +1,123 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/miekg/dns"
+)
+
+// hedgeDelay is how long a member has a query to itself.
+const hedgeDelay = 400 * time.Millisecond
+
+var errEmptyGroup = errors.New("no resolver to ask")
+
+// A Group is Clients in order of preference. It has no state of its own, so a
+// Client may be in many.
+type Group []*Client
+
+// Exchange returns a reply to query, which the caller owns, and the member that
+// gave it. It sends the header, the question and the EDNS flags and options,
+// and never changes query. The reply has the query's id and question.
+//
+// Members that are down come last. The next member is asked as soon as one
+// fails, or beside it when it is slow. SERVFAIL and REFUSED are returned only
+// if no member does better. ctx should have a deadline: a resolver that is
+// alive is waited for.
+func (g Group) Exchange(ctx context.Context, query *dns.Msg) (reply *dns.Msg, from *Client, err error) {
+	var r result
+	switch len(g) {
+	case 0:
+		r.err = errEmptyGroup
+	case 1:
+		r = ask(ctx, g[0], query)
+	default:
+		r = g.byHealth().hedge(ctx, query)
+	}
+	return r.reply, r.from, r.err
+}
+
+// byHealth moves the members that are down to the end. If that spares them the
+// query they are probed instead, to learn when they are back.
+func (g Group) byHealth() Group {
+	var down Group
+	healthy := make(Group, 0, len(g))
+	for _, c := range g {
+		if c.Health().State == Down {
+			down = append(down, c)
+		} else {
+			healthy = append(healthy, c)
+		}
+	}
+	if len(healthy) > 0 {
+		for _, c := range down {
+			c.probe()
+		}
+	}
+	return append(healthy, down...)
+}
+
+// hedge asks the first member on the caller's goroutine, and the rest only
+// once that has failed or is slow.
+func (g Group) hedge(ctx context.Context, query *dns.Msg) result {
+	if len(g) == 1 {
+		return ask(ctx, g[0], query)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	var rest result
+	var restDone sync.WaitGroup
+	restDone.Add(1)
+	timer := time.AfterFunc(hedgeDelay, func() {
+		defer restDone.Done()
+		if rest = g[1:].hedge(ctx, query); rest.final() {
+			cancel()
+		}
+	})
+	first := ask(ctx, g[0], query)
+	if first.final() {
+		cancel()
+	}
+	switch {
+	case !timer.Stop():
+		restDone.Wait() // also so that nothing reads query after we return
+	case ctx.Err() == nil:
+		rest = g[1:].hedge(ctx, query)
+	default:
+		return first
+	}
+
+	switch {
+	case first.final():
+		return first
+	case rest.final():
+		return rest
+	case first.err == nil:
+		return first
+	case rest.err == nil:
+		return rest
+	}
+	return result{err: moreTelling(first.err, rest.err)}
+}
+
+type result struct {
+	reply *dns.Msg
+	from  *Client
+	err   error
+}
+
+func ask(ctx context.Context, c *Client, query *dns.Msg) result {
+	reply, err := c.exchange(ctx, query)
+	if err != nil {
+		return result{err: err}
+	}
+	return result{reply: reply, from: c}
+}
+
+// final reports whether no other member could do better.
+func (r result) final() bool {
+	return r.err == nil && r.reply.Rcode != dns.RcodeServerFailure && r.reply.Rcode != dns.RcodeRefused
+}

@@ -1,0 +1,81 @@
+package transport
+
+import (
+	"context"
+	"time"
+
+	"github.com/miekg/dns"
+)
+
+// The states of Health.
+const (
+	Untried = "untried"
+	Up      = "up"
+	Down    = "down"
+)
+
+// Health is how an endpoint did when it was last needed.
+type Health struct {
+	State string
+	Err   error // why it is down
+}
+
+// How long a down endpoint is left alone while others do its work.
+const (
+	minBackoff = 500 * time.Millisecond
+	maxBackoff = 30 * time.Second
+)
+
+// probeQuery asks whether a resolver is there. It holds nobody's name and asks
+// for no recursion, so any reply comes at once; a refusal will do.
+var probeQuery = &dns.Msg{Question: []dns.Question{{Name: ".", Qtype: dns.TypeNS, Qclass: dns.ClassINET}}}
+
+// Health returns the endpoint's health.
+func (c *Client) Health() Health {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.health
+}
+
+// report records a reply, or with err the lack of one.
+func (c *Client) report(epoch int, err error) {
+	c.mu.Lock()
+	if epoch != c.epoch || c.life.Err() != nil {
+		c.mu.Unlock()
+		return
+	}
+	was := c.health.State
+	if err == nil {
+		c.health, c.backoff = Health{State: Up}, 0
+	} else {
+		c.health = Health{State: Down, Err: err}
+		// Many queries that fail together count once.
+		if now := time.Now(); was != Down || !now.Before(c.retryAt) {
+			c.backoff = min(max(2*c.backoff, minBackoff), maxBackoff)
+			c.retryAt = now.Add(c.backoff)
+		}
+	}
+	changed := c.health.State != was
+	c.mu.Unlock()
+	if changed {
+		c.onChange()
+	}
+}
+
+// probe finds out the endpoint's health in the background, unless it is in backoff.
+func (c *Client) probe() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.probing || c.health.State == Down && time.Now().Before(c.retryAt) {
+		return
+	}
+	c.probing = true
+	go func() {
+		ctx, cancel := context.WithTimeout(c.life, 2*raceTimeout)
+		defer cancel()
+		_, _ = c.exchange(ctx, probeQuery) // reports the outcome itself
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.probing = false
+	}()
+}
