@@ -39,7 +39,7 @@ func inform(ctx context.Context, exchange dhcpv4Exchange, link Link, from netip.
 	request := newInform(link, from)
 	for interval := informFirstRetry; ; interval = min(2*interval, informLastRetry) {
 		start := time.Now()
-		wait := interval + mathrand.N(interval/4) //nolint:gosec // Jitter is no secret.
+		wait := interval + mathrand.N(interval/4)
 		result := informOnce(ctx, exchange, link, from, request, min(wait, informPatience))
 		send(ctx, results, result)
 		if result.offer != nil || !sleep(ctx, wait-time.Since(start)) {
@@ -83,7 +83,7 @@ func newInform(link Link, from netip.Addr) *dhcpv4.DHCPv4 {
 	// link. Servers differ on whether this size includes the IP and UDP headers.
 	const headers = 28
 	size := min(max(link.MTU-headers, dhcpv4MinMessageSize), math.MaxUint16)
-	request.UpdateOption(dhcpv4.OptMaxMessageSize(uint16(size))) //nolint:gosec // Clamped above.
+	request.UpdateOption(dhcpv4.OptMaxMessageSize(uint16(size)))
 
 	var wanted []dhcpv4.OptionCode
 	for _, option := range dhcpv4Wanted {
