@@ -1,0 +1,127 @@
+//go:build lab && linux
+
+package testbed
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+)
+
+// Stub is the address that the daemon listens on by default.
+const Stub = "127.0.0.153"
+
+// A Daemon is a running `splitdns run`.
+type Daemon struct {
+	*Process
+}
+
+// Daemon starts splitdns with that configuration file, and waits until it
+// answers on the default control socket.
+func (h *Host) Daemon(config string) *Daemon {
+	h.lab.t.Helper()
+	d := &Daemon{h.Start("splitdns", "run", "--config", h.lab.File("config.toml", config))}
+	d.await(func() error {
+		if r := h.Try("splitdns", "status", "--json"); r.Exit != 0 {
+			return fmt.Errorf("splitdns status: %v", r)
+		}
+		return nil
+	})
+	h.lab.t.Cleanup(func() {
+		if h.lab.t.Failed() && !d.ended() {
+			h.lab.t.Logf("splitdns status: %v", h.Try("splitdns", "status"))
+		}
+	})
+	return d
+}
+
+// CLI runs a splitdns command with --json. It must succeed.
+func CLI[T any](h *Host, args ...string) T {
+	h.lab.t.Helper()
+	out := h.Run(slices.Concat([]string{"splitdns"}, args, []string{"--json"})...)
+	var v T
+	if err := json.Unmarshal([]byte(out), &v); err != nil {
+		h.lab.t.Fatalf("splitdns %q: %v\n%s", args, err, out)
+	}
+	return v
+}
+
+// Status is the output of `splitdns status`.
+type Status struct {
+	Upstreams []struct{ URL, State string }
+	Links     []LinkStatus
+	Warnings  []struct{ Code, Message string }
+}
+
+// LinkStatus is one link in a Status.
+type LinkStatus struct {
+	Name      string
+	Resolvers []ResolverStatus
+	Claims    []ClaimStatus
+	Hints     []struct{ Kind, Value string }
+	Ignored   []struct{ What, Reason string }
+}
+
+// ResolverStatus is one resolver in a Status.
+type ResolverStatus struct {
+	ADN, Source, State   string
+	Addresses, Protocols []string
+}
+
+// ClaimStatus is one claim in a Status.
+type ClaimStatus struct {
+	Resolver, Parent                       string
+	Subdomains                             []string
+	Source, State, Method, Reason, Expires string
+}
+
+// An Explanation is the output of `splitdns explain`.
+type Explanation struct {
+	Name, Route, Resolver, Reason string
+}
+
+// Link returns what the daemon knows of a link, which may be nothing.
+func (d *Daemon) Link(name string) LinkStatus {
+	d.Host.lab.t.Helper()
+	for _, link := range CLI[Status](d.Host, "status").Links {
+		if link.Name == name {
+			return link
+		}
+	}
+	return LinkStatus{}
+}
+
+// Explain asks where a name goes.
+func (d *Daemon) Explain(name string) Explanation {
+	d.Host.lab.t.Helper()
+	return CLI[Explanation](d.Host, "explain", name)
+}
+
+// Dig queries the stub.
+func (d *Daemon) Dig(args ...string) Reply {
+	d.Host.lab.t.Helper()
+	return d.Host.Dig(append([]string{"@" + Stub}, args...)...)
+}
+
+// AwaitLink waits until a link's status satisfies ok, and returns it.
+func (d *Daemon) AwaitLink(name, what string, ok func(LinkStatus) bool) LinkStatus {
+	d.Host.lab.t.Helper()
+	var link LinkStatus
+	d.await(func() error {
+		if link = d.Link(name); !ok(link) {
+			return fmt.Errorf("want %s on %s, have %+v", what, name, link)
+		}
+		return nil
+	})
+	return link
+}
+
+// AwaitClaim waits until a link has a claim in that state, and returns it.
+func (d *Daemon) AwaitClaim(link, state string) ClaimStatus {
+	d.Host.lab.t.Helper()
+	inState := func(c ClaimStatus) bool { return c.State == state }
+	claims := d.AwaitLink(link, "a claim that is "+state, func(l LinkStatus) bool {
+		return slices.ContainsFunc(l.Claims, inState)
+	}).Claims
+	return claims[slices.IndexFunc(claims, inState)]
+}

@@ -1,0 +1,183 @@
+//go:build lab && linux
+
+package testbed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// environment is all that a program in the lab inherits.
+var environment = []string{"PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "HOME=/tmp", "LANG=C.UTF-8"}
+
+// Command returns a command that runs on the host, for when Run, Try and Start
+// do not fit. nsenter does not fork, so the process is the program itself.
+func (h *Host) Command(ctx context.Context, argv ...string) *exec.Cmd {
+	id := strconv.Itoa(h.uid)
+	enter := []string{"--target", strconv.Itoa(h.holder), "--net", "--mount", "--root", "--wd", "--setuid", id, "--setgid", id, "--"}
+	cmd := exec.CommandContext(ctx, "nsenter", append(enter, argv...)...)
+	cmd.Env = environment
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.WaitDelay = time.Second
+	return cmd
+}
+
+// A Result is how a program ended.
+type Result struct {
+	Exit           int
+	Stdout, Stderr string
+}
+
+func (r Result) String() string {
+	return fmt.Sprintf("exit status %d\n%s%s", r.Exit, r.Stdout, r.Stderr)
+}
+
+// Try runs a program to its end, whatever its exit status.
+func (h *Host) Try(argv ...string) Result {
+	h.lab.t.Helper()
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	var stdout, stderr strings.Builder
+	cmd := h.Command(ctx, argv...)
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	err := cmd.Run()
+	if cmd.ProcessState == nil || !cmd.ProcessState.Exited() {
+		h.lab.t.Fatalf("%s: %q: %v\n%s%s", h.Name, argv, errors.Join(err, ctx.Err()), &stdout, &stderr)
+	}
+	return Result{Exit: cmd.ProcessState.ExitCode(), Stdout: stdout.String(), Stderr: stderr.String()}
+}
+
+// Run runs a program that must succeed, and returns its standard output.
+func (h *Host) Run(argv ...string) string {
+	h.lab.t.Helper()
+	r := h.Try(argv...)
+	if r.Exit != 0 {
+		h.lab.t.Fatalf("%s: %q: %v", h.Name, argv, r)
+	}
+	return r.Stdout
+}
+
+// A Process is a program that runs in the background.
+type Process struct {
+	Host *Host
+
+	name    string
+	cmd     *exec.Cmd
+	log     string
+	done    chan struct{}
+	stopped bool
+}
+
+// Start runs a program until Stop, Kill or the end of the test. The test fails
+// if it ends sooner. A failed test shows its output.
+func (h *Host) Start(argv ...string) *Process {
+	t := h.lab.t
+	t.Helper()
+	p := &Process{
+		Host: h,
+		name: argv[0] + " on " + h.Name,
+		cmd:  h.Command(context.Background(), argv...),
+		log:  h.lab.File("output.log", ""),
+		done: make(chan struct{}),
+	}
+	log, err := os.OpenFile(p.log, os.O_WRONLY|os.O_APPEND, 0)
+	h.lab.check(err)
+	defer log.Close()
+	p.cmd.Stdout, p.cmd.Stderr = log, log
+	h.lab.check(p.cmd.Start())
+	go func() {
+		_ = p.cmd.Wait() // the outcome is in ProcessState
+		close(p.done)
+	}()
+	t.Cleanup(func() {
+		if !p.stopped && p.ended() {
+			t.Errorf("%s ended by itself: %v", p.name, p.cmd.ProcessState)
+		}
+		p.Kill()
+		if t.Failed() {
+			t.Logf("output of %s:\n%s", p.name, tail(p.Output(), 60))
+		}
+	})
+	return p
+}
+
+// PID returns the program's process ID.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
+// Output returns all that the program has written, to either stream.
+func (p *Process) Output() string {
+	out, err := os.ReadFile(p.log)
+	p.Host.lab.check(err)
+	return string(out)
+}
+
+// AwaitOutput waits until the program has written text.
+func (p *Process) AwaitOutput(text string) {
+	p.Host.lab.t.Helper()
+	p.await(func() error {
+		if !strings.Contains(p.Output(), text) {
+			return fmt.Errorf("%s has not written %q", p.name, text)
+		}
+		return nil
+	})
+}
+
+// await is Eventually, but gives up at once if the program ends.
+func (p *Process) await(try func() error) {
+	lab := p.Host.lab
+	lab.t.Helper()
+	lab.Eventually(func() error {
+		ended, err := p.ended(), try()
+		if ended {
+			lab.check(err)
+		}
+		return err
+	})
+}
+
+// Signal sends a signal. SIGSTOP makes a server that accepts but never answers.
+func (p *Process) Signal(sig syscall.Signal) {
+	p.Host.lab.t.Helper()
+	p.Host.lab.check(p.cmd.Process.Signal(sig))
+}
+
+// Stop asks the program to end, waits for that, and returns its exit status.
+func (p *Process) Stop() int {
+	p.Host.lab.t.Helper()
+	p.stopped = true
+	p.Signal(syscall.SIGTERM)
+	select {
+	case <-p.done:
+	case <-time.After(patience):
+		p.Host.lab.t.Fatalf("%s still runs %v after SIGTERM", p.name, patience)
+	}
+	return p.cmd.ProcessState.ExitCode()
+}
+
+// Kill ends the program without warning.
+func (p *Process) Kill() {
+	p.stopped = true
+	_ = p.cmd.Process.Kill() // fails only if it has already ended
+	<-p.done
+}
+
+func (p *Process) ended() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
+func tail(text string, n int) string {
+	lines := strings.SplitAfter(text, "\n")
+	return strings.Join(lines[max(0, len(lines)-n):], "")
+}

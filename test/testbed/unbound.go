@@ -1,0 +1,152 @@
+//go:build lab && linux
+
+package testbed
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/miekg/dns"
+)
+
+// UnboundConfig describes a resolver.
+type UnboundConfig struct {
+	Addresses []string // each serves Do53, DoT on 853 and DoH on 443 at /dns-query
+	Cert      Cert
+	Records   []string // its whole view of the DNS, as zone-file lines with absolute names
+	Extra     string   // more unbound.conf, starting inside the server clause
+}
+
+// Unbound is a caching resolver that logs every query. It resolves from a root
+// zone of its own, so it asks nobody, but counts TTLs down like any other.
+type Unbound struct {
+	*Process
+
+	address    string
+	conf, zone string
+	records    []string
+}
+
+const unboundConf = `
+remote-control:
+	control-enable: yes
+	control-interface: "%[1]s.sock"
+auth-zone:
+	name: "."
+	zonefile: "%[1]s"
+	for-downstream: no
+	for-upstream: yes
+server:
+	username: ""
+	chroot: ""
+	directory: "/"
+	pidfile: ""
+	use-syslog: no
+	log-queries: yes
+	log-tag-queryreply: yes
+	module-config: "iterator"
+	qname-minimisation: no
+	access-control: 0.0.0.0/0 allow
+	access-control: ::/0 allow
+	unblock-lan-zones: yes
+	local-zone: "home.arpa." nodefault
+	local-zone: "test." nodefault
+	tls-service-pem: "%[2]s"
+	tls-service-key: "%[3]s"
+`
+
+// Unbound starts a resolver.
+func (h *Host) Unbound(c UnboundConfig) *Unbound {
+	h.lab.t.Helper()
+	u := &Unbound{address: c.Addresses[0], records: slices.Clone(c.Records)}
+	u.zone = h.lab.File("root.zone", u.zoneText())
+	conf := fmt.Sprintf(unboundConf, u.zone, c.Cert.CertFile, c.Cert.KeyFile)
+	for _, address := range c.Addresses {
+		for _, port := range []int{53, 853, 443} {
+			conf += fmt.Sprintf("\tinterface: %s@%d\n", address, port)
+		}
+	}
+	u.conf = h.lab.File("unbound.conf", conf+c.Extra)
+	u.start(h)
+	return u
+}
+
+// Restart starts a resolver again after Stop or Kill, with an empty query log.
+func (u *Unbound) Restart() {
+	u.Host.lab.t.Helper()
+	u.start(u.Host)
+}
+
+func (u *Unbound) start(h *Host) {
+	h.lab.t.Helper()
+	u.Process = h.Start("unbound", "-dd", "-c", u.conf)
+	u.AwaitOutput("start of service")
+}
+
+// Add publishes records, with immediate effect.
+func (u *Unbound) Add(records ...string) {
+	u.Host.lab.t.Helper()
+	u.records = append(u.records, records...)
+	u.reload()
+}
+
+// Remove withdraws a record, spelled as it was added, with immediate effect.
+func (u *Unbound) Remove(record string) {
+	u.Host.lab.t.Helper()
+	i := slices.Index(u.records, record)
+	if i < 0 {
+		u.Host.lab.t.Fatalf("%s does not hold %q", u.name, record)
+	}
+	u.records = slices.Delete(u.records, i, i+1)
+	u.reload()
+}
+
+func (u *Unbound) reload() {
+	u.Host.lab.t.Helper()
+	u.Host.lab.check(os.WriteFile(u.zone, []byte(u.zoneText()), 0o644))
+	u.Host.Run("unbound-control", "-c", u.conf, "auth_zone_reload", ".")
+	u.Host.Run("unbound-control", "-c", u.conf, "flush_zone", ".")
+}
+
+func (u *Unbound) zoneText() string {
+	const apex = "$TTL 300\n. SOA ns.lab. hostmaster.lab. 1 3600 600 86400 300\n. NS ns.lab.\n"
+	return apex + strings.Join(u.records, "\n") + "\n"
+}
+
+var queryLine = regexp.MustCompile(`(?m) query: \S+ (\S+) \S+ IN$`)
+
+// Asked returns the name of each query so far, by any protocol, that is at or
+// below domain. They are in order and in lower case, without the final dot.
+func (u *Unbound) Asked(domain string) []string {
+	var names []string
+	for _, match := range queryLine.FindAllStringSubmatch(u.Output(), -1) {
+		if name := strings.ToLower(match[1]); dns.IsSubDomain(dns.Fqdn(domain), name) {
+			names = append(names, strings.TrimSuffix(name, "."))
+		}
+	}
+	return names
+}
+
+const controlLabel = "log-control."
+
+// NeverAsked fails the test if the resolver has seen a name at or below one of
+// the domains. As a control it first leaks such a name itself, from client, and
+// requires the log to show that.
+func (u *Unbound) NeverAsked(client *Host, domains ...string) {
+	t := u.Host.lab.t
+	t.Helper()
+	for _, domain := range domains {
+		client.Dig("@"+u.address, controlLabel+domain)
+		asked := u.Asked(domain)
+		if !slices.Contains(asked, controlLabel+domain) {
+			t.Errorf("the log of %s missed a query under %s, so it proves nothing", u.name, domain)
+		}
+		leaks := slices.DeleteFunc(asked, func(name string) bool { return strings.HasPrefix(name, controlLabel) })
+		if len(leaks) > 0 {
+			t.Errorf("%s was asked about %q", u.name, leaks)
+		}
+	}
+}
