@@ -1,0 +1,141 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"syscall"
+
+	"splitdns/agent"
+	"splitdns/dnsname"
+)
+
+// ErrNotRunning means that nothing listens on the socket.
+var ErrNotRunning = errors.New("the daemon is not running")
+
+// A Client talks to the daemon. It holds no connection between calls.
+type Client struct {
+	Socket string
+}
+
+// Status returns all that the agent knows.
+func (c Client) Status(ctx context.Context) (status agent.Status, err error) {
+	err = c.call(ctx, http.MethodGet, "status", nil, &status)
+	return status, err
+}
+
+// Explain says where name goes, and why.
+func (c Client) Explain(ctx context.Context, name dnsname.Name) (explanation agent.Explanation, err error) {
+	err = c.call(ctx, http.MethodGet, "explain", url.Values{"name": {name.String()}}, &explanation)
+	return explanation, err
+}
+
+// Query resolves name as the stub would.
+func (c Client) Query(ctx context.Context, name dnsname.Name, qtype uint16) (answer Answer, err error) {
+	params := url.Values{"name": {name.String()}, "type": {strconv.Itoa(int(qtype))}}
+	err = c.call(ctx, http.MethodGet, "query", params, &answer)
+	return answer, err
+}
+
+// Refresh has the daemon ask its networks and verify their claims again.
+func (c Client) Refresh(ctx context.Context) error {
+	return c.call(ctx, http.MethodPost, "refresh", nil, nil)
+}
+
+// Flush empties the daemon's cache.
+func (c Client) Flush(ctx context.Context) error {
+	return c.call(ctx, http.MethodPost, "flush", nil, nil)
+}
+
+// Watch calls each for every event. It returns nil when ctx ends, and an error
+// when each does or the daemon goes.
+func (c Client) Watch(ctx context.Context, queries bool, each func(agent.Event) error) error {
+	body, err := c.open(ctx, http.MethodGet, "watch", url.Values{"queries": {strconv.FormatBool(queries)}})
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	for decoder := json.NewDecoder(body); ; {
+		var event agent.Event
+		err := decoder.Decode(&event)
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+			return errors.New("the daemon has stopped, or dropped this watcher for not reading")
+		case err != nil:
+			return fmt.Errorf("cannot read the daemon's events: %w", err)
+		}
+		if err := each(event); err != nil {
+			return err
+		}
+	}
+}
+
+func (c Client) call(ctx context.Context, method, route string, params url.Values, into any) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	body, err := c.open(ctx, method, route, params)
+	if err != nil {
+		return err
+	}
+	defer body.Close()
+	if into == nil {
+		return nil
+	}
+	if err := json.NewDecoder(body).Decode(into); err != nil {
+		return fmt.Errorf("cannot read the daemon's reply: %w", err)
+	}
+	return nil
+}
+
+// open sends a request and returns the body of a successful reply.
+func (c Client) open(ctx context.Context, method, route string, params url.Values) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://splitdns/v1/"+route+"?"+params.Encode(), nil)
+	if err != nil {
+		return nil, err
+	}
+	transport := &http.Transport{
+		DisableKeepAlives:     true,
+		ResponseHeaderTimeout: writeTimeout,
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, "unix", c.Socket)
+		},
+	}
+	response, err := transport.RoundTrip(request)
+	if err != nil {
+		return nil, c.unreachable(err)
+	}
+	if response.StatusCode < http.StatusMultipleChoices {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
+	var refusal failure
+	if json.NewDecoder(response.Body).Decode(&refusal) != nil || refusal.Error == "" {
+		return nil, fmt.Errorf("the daemon answered %q to %s; if it is an older version, restart it", response.Status, route)
+	}
+	return nil, errors.New(refusal.Error)
+}
+
+func (c Client) unreachable(err error) error {
+	opErr, isOp := errors.AsType[*net.OpError](err)
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
+		return fmt.Errorf("%w: nothing listens on %s", ErrNotRunning, c.Socket)
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("the daemon at %s did not answer within %s", c.Socket, writeTimeout)
+	case errors.Is(err, context.Canceled):
+		return err
+	case isOp && opErr.Op == "dial":
+		return fmt.Errorf("cannot reach the daemon at %s: %w", c.Socket, opErr.Err)
+	}
+	return fmt.Errorf("the daemon at %s hung up; it is stopping, or has too many connections (%d for a user): %w",
+		c.Socket, maxPerUser, err)
+}

@@ -1,0 +1,40 @@
+// Package control is how the CLI talks to the daemon: HTTP and JSON on a unix
+// socket. What is under /v1/ only grows: no route or key is changed or removed.
+package control
+
+import (
+	"context"
+
+	"splitdns/agent"
+	"splitdns/dnsname"
+)
+
+// A Backend is the daemon behind the socket. Its methods are called concurrently.
+type Backend interface {
+	Status() agent.Status
+	Explain(name dnsname.Name) agent.Explanation
+	Query(ctx context.Context, name dnsname.Name, qtype uint16) Answer
+	// Watch returns a channel that is closed when ctx ends.
+	Watch(ctx context.Context, queries bool) <-chan agent.Event
+	Refresh()
+	Flush()
+}
+
+// An Answer is the outcome of a query, and how it came about.
+type Answer struct {
+	Name         dnsname.Name `json:"name"`
+	Type         string       `json:"type"`
+	Rcode        string       `json:"rcode"`
+	Records      []string     `json:"records"` // the answer section, in zone-file form
+	Route        string       `json:"route"`
+	Resolver     string       `json:"resolver"`
+	DNSSEC       string       `json:"dnssec"`
+	Cached       bool         `json:"cached"`
+	Error        string       `json:"error"` // the text of the Extended DNS Error
+	Milliseconds float64      `json:"milliseconds"`
+}
+
+// failure is the body of a refusal.
+type failure struct {
+	Error string `json:"error"`
+}

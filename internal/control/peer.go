@@ -1,0 +1,104 @@
+package control
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"sync"
+)
+
+// Bounds on open connections. Root and the daemon's user are under neither, so
+// nobody can lock them out.
+const (
+	maxPerUser = 16
+	maxInAll   = 128 // one person can hold many uids, through /etc/subuid
+)
+
+// A peer is the process at the other end of a connection.
+type peer struct {
+	uid int
+}
+
+// stranger is a peer whose credentials the system did not give.
+var stranger = peer{uid: -1}
+
+// owner reports whether p is root or the daemon's own user.
+func (p peer) owner() bool {
+	return p != stranger && (p.uid == 0 || p.uid == os.Geteuid())
+}
+
+// An action is something that not every user may do, worded to fit a refusal.
+type action string
+
+const (
+	watchQueries action = "watching queries"
+	refresh      action = "a refresh"
+	flush        action = "flushing the cache"
+)
+
+// authorize is the one place that decides who may do what.
+func authorize(p peer, what action) error {
+	if p.owner() {
+		return nil
+	}
+	return fmt.Errorf("%s needs root or the daemon's own user; try again with sudo", what)
+}
+
+// A gate is a listener that identifies each peer and bounds its connections.
+type gate struct {
+	net.Listener
+	identify func(net.Conn) peer
+
+	mu    sync.Mutex
+	open  map[int]int // by uid
+	total int
+}
+
+// A peerConn is a connection that a gate has let in.
+type peerConn struct {
+	net.Conn
+	peer  peer
+	leave func()
+}
+
+func (c *peerConn) Close() error {
+	c.leave()
+	return c.Conn.Close()
+}
+
+func (g *gate) Accept() (net.Conn, error) {
+	for {
+		conn, err := g.Listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		p := g.identify(conn)
+		if p.owner() {
+			return &peerConn{conn, p, func() {}}, nil
+		}
+		if g.enter(p.uid) {
+			return &peerConn{conn, p, sync.OnceFunc(func() { g.leave(p.uid) })}, nil
+		}
+		_ = conn.Close()
+	}
+}
+
+func (g *gate) enter(uid int) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.open[uid] >= maxPerUser || g.total >= maxInAll {
+		return false
+	}
+	g.open[uid]++
+	g.total++
+	return true
+}
+
+func (g *gate) leave(uid int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.total--
+	if g.open[uid]--; g.open[uid] == 0 {
+		delete(g.open, uid)
+	}
+}

@@ -1,0 +1,161 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"strconv"
+	"time"
+
+	"splitdns/dnsname"
+)
+
+const (
+	readTimeout    = 5 * time.Second  // for a request, and between two
+	queryTimeout   = 15 * time.Second // for the backend's answer
+	writeTimeout   = 20 * time.Second // for a reply, or one event
+	shutdownGrace  = time.Second
+	maxHeaderBytes = 8 << 10
+)
+
+type peerKey struct{}
+
+// Serve answers on ln until ctx ends, then closes ln and returns nil.
+func Serve(ctx context.Context, ln net.Listener, backend Backend) error {
+	return serve(ctx, ln, backend, identify)
+}
+
+func serve(ctx context.Context, ln net.Listener, backend Backend, identify func(net.Conn) peer) error {
+	server := &http.Server{
+		Handler:        handler{backend}.routes(),
+		ReadTimeout:    readTimeout,
+		WriteTimeout:   writeTimeout,
+		MaxHeaderBytes: maxHeaderBytes,
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			return context.WithValue(ctx, peerKey{}, conn.(*peerConn).peer)
+		},
+	}
+	defer server.Close()
+
+	done := make(chan error, 1)
+	go func() { done <- server.Serve(&gate{Listener: ln, identify: identify, open: map[int]int{}}) }()
+	select {
+	case err := <-done:
+		return fmt.Errorf("control socket: %w", err)
+	case <-ctx.Done():
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	defer cancel()
+	_ = server.Shutdown(grace) // Close cuts off whoever is left.
+	<-done
+	return nil
+}
+
+type handler struct {
+	backend Backend
+}
+
+func (h handler) routes() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /v1/status", h.status)
+	mux.HandleFunc("GET /v1/explain", h.explain)
+	mux.HandleFunc("GET /v1/query", h.query)
+	mux.HandleFunc("GET /v1/watch", h.watch)
+	mux.HandleFunc("POST /v1/refresh", command(refresh, h.backend.Refresh))
+	mux.HandleFunc("POST /v1/flush", command(flush, h.backend.Flush))
+	return mux
+}
+
+func (h handler) status(w http.ResponseWriter, _ *http.Request) {
+	reply(w, http.StatusOK, h.backend.Status())
+}
+
+func (h handler) explain(w http.ResponseWriter, r *http.Request) {
+	name, err := dnsname.Parse(r.URL.Query().Get("name"))
+	if err != nil {
+		refuse(w, http.StatusBadRequest, err)
+		return
+	}
+	explanation := h.backend.Explain(name)
+	if explanation.Notes == nil {
+		explanation.Notes = []string{}
+	}
+	reply(w, http.StatusOK, explanation)
+}
+
+func (h handler) query(w http.ResponseWriter, r *http.Request) {
+	params := r.URL.Query()
+	name, nameErr := dnsname.Parse(params.Get("name"))
+	qtype, typeErr := ParseType(cmp.Or(params.Get("type"), "A"))
+	if err := cmp.Or(nameErr, typeErr); err != nil {
+		refuse(w, http.StatusBadRequest, err)
+		return
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
+	defer cancel()
+	answer := h.backend.Query(ctx, name, qtype)
+	if answer.Records == nil {
+		answer.Records = []string{}
+	}
+	reply(w, http.StatusOK, answer)
+}
+
+// watch streams one event a line, until the client or the daemon goes.
+func (h handler) watch(w http.ResponseWriter, r *http.Request) {
+	queries, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get("queries"), "false"))
+	switch {
+	case err != nil:
+		refuse(w, http.StatusBadRequest, errors.New("queries must be true or false"))
+		return
+	case r.ContentLength != 0: // Behind an unread body, net/http would not see the client leave.
+		refuse(w, http.StatusBadRequest, errors.New("this request takes no body"))
+		return
+	case queries && !allowed(w, r, watchQueries):
+		return
+	}
+	events := h.backend.Watch(r.Context(), queries)
+	w.Header().Set("Content-Type", "application/x-ndjson")
+	stream, encoder := http.NewResponseController(w), json.NewEncoder(w)
+	if stream.Flush() != nil {
+		return
+	}
+	for event := range events {
+		if stream.SetWriteDeadline(time.Now().Add(writeTimeout)) != nil ||
+			encoder.Encode(event) != nil || stream.Flush() != nil {
+			return
+		}
+	}
+}
+
+func command(what action, do func()) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if allowed(w, r, what) {
+			do()
+			w.WriteHeader(http.StatusNoContent)
+		}
+	}
+}
+
+// allowed sends the refusal itself when it returns false.
+func allowed(w http.ResponseWriter, r *http.Request, what action) bool {
+	err := authorize(r.Context().Value(peerKey{}).(peer), what)
+	if err != nil {
+		refuse(w, http.StatusForbidden, err)
+	}
+	return err == nil
+}
+
+func refuse(w http.ResponseWriter, code int, err error) {
+	reply(w, code, failure{err.Error()})
+}
+
+func reply(w http.ResponseWriter, code int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(code)
+	_ = json.NewEncoder(w).Encode(body) // The client has gone.
+}
