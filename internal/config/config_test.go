@@ -85,6 +85,8 @@ func TestEachFaultHasItsLineAndCause(t *testing.T) {
 		{"[[upstreams]]", `1: unknown key "upstreams"; did you mean "upstream"?`},
 		{"methods = []", `1: unknown key "methods"; it belongs in [verify]`},
 		{"[verify]\nxyzzy = 1", `2: unknown key "xyzzy" in [verify]; the keys here are methods`},
+		{forward + "to = '::1'\nx = 1", `4: unknown key "x" in [[forward]]; the keys here are`},
+		{"host_integration = none", "1: not valid TOML: text and addresses need quotes"},
 		{quad9 + "listen = []", `3: unknown key "listen" in [[upstream]]; it belongs at the top`},
 		{"listen = '::1'", `1: listen: expected a list such as ["::1"], found text`},
 		{"listen = []", "1: listen: the list is empty"},

@@ -36,15 +36,17 @@ func open(path string) (*table, error) {
 }
 
 func syntaxError(path string, text []byte, err error) error {
-	cause := "not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")
+	cause := strings.TrimPrefix(err.Error(), "toml: ")
 	var line int
 	if decodeErr, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ = decodeErr.Position()
 	}
 	if lines := strings.Split(string(text), "\n"); 0 < line && line <= len(lines) {
-		cause += syntaxHint(lines[line-1])
+		if hint := syntaxHint(lines[line-1]); hint != "" {
+			cause = hint + " (the parser says: " + cause + ")"
+		}
 	}
-	return &textfile.Error{Path: path, Line: line, Err: errors.New(cause)}
+	return &textfile.Error{Path: path, Line: line, Err: errors.New("not valid TOML: " + cause)}
 }
 
 // syntaxHint names the slips that the parser's own message leaves obscure.
@@ -53,11 +55,11 @@ func syntaxHint(line string) string {
 	_, value, _ := strings.Cut(line, "=")
 	switch {
 	case strings.ContainsAny(line, "“”„‘’"):
-		return `; use straight quotes (")`
+		return "use straight quotes, not curly ones"
 	case strings.Contains(line, "\u00a0"):
-		return "; the line has a no-break space"
+		return "the line has a no-break space"
 	case strings.Trim(value, " \t[]") != "" && !strings.ContainsAny(value, `"'`):
-		return `; put text and addresses in quotes (")`
+		return "text and addresses need quotes"
 	}
 	return ""
 }

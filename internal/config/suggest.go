@@ -32,7 +32,7 @@ func nearest(key string, words []string) string {
 		return ""
 	}
 	key = strings.ToLower(key)
-	best, least := "", max(2, len(key)/3)+1
+	best, least := "", min(len(key), max(2, len(key)/3)+1)
 	for _, word := range words {
 		distance := levenshtein.ComputeDistance(key, word)
 		if len(key) >= 4 && strings.Contains(word, key) || strings.HasPrefix(key, word) {

@@ -1,0 +1,75 @@
+package main
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/miekg/dns"
+	"github.com/spf13/cobra"
+
+	"splitdns/dnsname"
+	"splitdns/internal/config"
+	"splitdns/internal/control"
+)
+
+// socketFlag adds --socket. The function gives the client once flags are parsed.
+func socketFlag(cmd *cobra.Command) func() control.Client {
+	socket := cmd.Flags().String("socket", "", "the daemon's control socket (default: as in "+config.DefaultPath+")")
+	return func() control.Client {
+		if *socket == "" {
+			return control.Client{Socket: config.ControlSocket(config.DefaultPath)}
+		}
+		return control.Client{Socket: *socket}
+	}
+}
+
+// jsonFlag adds --json, which report obeys.
+func jsonFlag(cmd *cobra.Command) {
+	cmd.Flags().Bool("json", false, "print JSON")
+}
+
+func wantsJSON(cmd *cobra.Command) bool {
+	asked, _ := cmd.Flags().GetBool("json")
+	return asked
+}
+
+func configFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("config", "", "the configuration file (default: "+config.DefaultPath+", if it exists)")
+}
+
+// report prints value as JSON under --json, and through render otherwise.
+func report[T any](cmd *cobra.Command, value T, render func(*printer, T)) error {
+	out := newPrinter(cmd.OutOrStdout())
+	if wantsJSON(cmd) {
+		out.json(value, "  ")
+	} else {
+		render(out, value)
+	}
+	return out.err
+}
+
+// arguments accepts the named arguments; those in brackets are optional.
+func arguments(names ...string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		switch {
+		case len(args) > len(names):
+			return fmt.Errorf("unexpected argument %q", args[len(names)])
+		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
+			return fmt.Errorf("%s is missing", names[len(args)])
+		}
+		return nil
+	}
+}
+
+// parseName reads a NAME argument. An IP address stands for its reverse name.
+func parseName(text string) (name dnsname.Name, reverse bool, err error) {
+	if addr, err := netip.ParseAddr(strings.TrimSpace(text)); err == nil {
+		arpa, err := dns.ReverseAddr(addr.WithZone("").String())
+		return dnsname.FromFQDN(arpa), true, err
+	}
+	if name, err = dnsname.Parse(text); err != nil {
+		return name, false, usageError{err}
+	}
+	return name, false, nil
+}

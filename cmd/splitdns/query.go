@@ -1,0 +1,89 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/miekg/dns"
+	"github.com/spf13/cobra"
+
+	"splitdns/internal/control"
+)
+
+const noError = "NOERROR"
+
+func newQuery() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "query NAME [TYPE]",
+		Short: "Resolve a name through the daemon, and show the route it took",
+		Long: "Resolve a name through the daemon, and show the route it took.\n\n" +
+			"TYPE is A by default, or PTR when NAME is an IP address.\nThe exit status is 1 unless the answer is NOERROR.",
+		Example:           "  splitdns query example.com AAAA\n  splitdns query 192.168.1.20",
+		Args:              arguments("NAME", "[TYPE]"),
+		ValidArgsFunction: completeType,
+	}
+	client := socketFlag(cmd)
+	jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		name, reverse, err := parseName(args[0])
+		if err != nil {
+			return err
+		}
+		qtype := dns.TypeA
+		if reverse {
+			qtype = dns.TypePTR
+		}
+		if len(args) > 1 {
+			if qtype, err = control.ParseType(args[1]); err != nil {
+				return usageError{err}
+			}
+		}
+		answer, err := client().Query(cmd.Context(), name, qtype)
+		if err != nil {
+			return err
+		}
+		if err := report(cmd, answer, renderAnswer); err != nil || answer.Rcode == noError {
+			return err
+		}
+		return errNegative
+	}
+	return cmd
+}
+
+func completeType(_ *cobra.Command, args []string, _ string) ([]cobra.Completion, cobra.ShellCompDirective) {
+	if len(args) != 1 {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	return strings.Fields("A AAAA CAA CNAME DNSKEY DS HTTPS MX NS PTR SOA SRV SVCB TXT"), cobra.ShellCompDirectiveNoFileComp
+}
+
+func renderAnswer(out *printer, a control.Answer) {
+	verdict := cell{a.Rcode, green}
+	if a.Rcode != noError {
+		verdict.style = red
+	} else if len(a.Records) == 0 {
+		verdict = cell{a.Rcode + ", but no records of this type", yellow}
+	}
+	out.line(cell{a.Name.String() + " " + a.Type, bold}, verdict)
+
+	var records [][]cell
+	for _, record := range a.Records {
+		var row []cell
+		for field := range strings.SplitSeq(record, "\t") {
+			row = append(row, plain(field))
+		}
+		records = append(records, row)
+	}
+	if len(records) > 0 {
+		out.table("  ", records)
+		out.line()
+	}
+
+	took := fmt.Sprintf("%.1f ms", a.Milliseconds)
+	if a.Cached {
+		took += ", from the cache"
+	}
+	out.fields([][2]string{
+		{"error", a.Error}, {"route", a.Route}, {"resolver", a.Resolver}, {"dnssec", a.DNSSEC}, {"time", took},
+	}...)
+}

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"splitdns/agent"
+)
+
+// maxNamesShown keeps a claim to about a line; --json has all of its names.
+const maxNamesShown = 4
+
+func newStatus() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:               "status",
+		Short:             "Show upstreams, links, resolvers, claims and warnings",
+		Args:              arguments(),
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	client := socketFlag(cmd)
+	jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		status, err := client().Status(cmd.Context())
+		if err != nil {
+			return err
+		}
+		return report(cmd, status, func(out *printer, status agent.Status) { renderStatus(out, status, time.Now()) })
+	}
+	return cmd
+}
+
+func renderStatus(out *printer, status agent.Status, now time.Time) {
+	var upstreams entries
+	for _, u := range status.Upstreams {
+		upstreams.add("upstream", u.State, u.URL, u.Reason)
+	}
+	out.line(cell{"All networks", bold})
+	out.table("  ", upstreams)
+
+	for _, link := range status.Links {
+		out.line()
+		out.line(cell{link.Name, bold})
+		out.table("  ", linkEntries(link, now))
+	}
+	if len(status.Links) == 0 {
+		out.line()
+		out.line(cell{"No links are being watched.", dim})
+	}
+
+	if len(status.Warnings) > 0 {
+		var rows [][]cell
+		for _, w := range status.Warnings {
+			rows = append(rows, []cell{{w.Code, yellow}, plain(w.Message)})
+		}
+		out.line()
+		out.line(cell{"Warnings", bold})
+		out.table("  ", rows)
+	}
+}
+
+func linkEntries(link agent.LinkStatus, now time.Time) entries {
+	var rows entries
+	for _, r := range link.Resolvers {
+		where := list(strings.Join(texts(r.Addresses), " "), strings.Join(r.Protocols, " "))
+		rows.add("resolver", r.State, r.ADN, r.Reason, list(where, "from "+string(r.Source), timeLeft(r.Expires, now)))
+	}
+	for _, c := range link.Claims {
+		var method string
+		if c.Method != "" {
+			method = "method " + c.Method
+		}
+		rows.add("claim", string(c.State), claimedNames(c)+" → "+c.Resolver.String(),
+			c.Reason, list("from "+string(c.Source), method, timeLeft(c.Expires, now)))
+	}
+	for _, h := range link.Hints {
+		rows.add("hint", h.Kind, fmt.Sprintf("%s (%s)", h.Value, list("from "+string(h.Source), timeLeft(h.Expires, now))))
+	}
+	for _, i := range link.Ignored {
+		rows.add("input", "ignored", fmt.Sprintf("%s (from %s)", i.What, i.Source), i.Reason)
+	}
+	if len(rows) == 0 {
+		return entries{{{"offers no resolver and no claim", dim}}}
+	}
+	return rows
+}
+
+// entries are rows of kind, state and subject, each with its details below it.
+type entries [][]cell
+
+func (e *entries) add(kind, state, subject string, details ...string) {
+	*e = append(*e, []cell{{kind, dim}, {state, stateStyle(state)}, plain(subject)})
+	for _, detail := range details {
+		if detail != "" {
+			*e = append(*e, []cell{{}, {}, {detail, dim}})
+		}
+	}
+}
+
+func stateStyle(state string) style {
+	switch state {
+	case "up", string(agent.Validated):
+		return green
+	case "down", "unusable", string(agent.Rejected):
+		return red
+	case "ignored", string(agent.Pending), string(agent.Unverifiable):
+		return yellow
+	}
+	return ""
+}
+
+func claimedNames(c agent.ClaimStatus) string {
+	var names []string
+	for _, subdomain := range c.Subdomains[:min(len(c.Subdomains), maxNamesShown)] {
+		if subdomain.String() == "*" {
+			names = append(names, "all of "+c.Parent.String())
+		} else {
+			names = append(names, subdomain.FQDN()+c.Parent.String())
+		}
+	}
+	if more := len(c.Subdomains) - len(names); more > 0 {
+		return fmt.Sprintf("%s and %d more", list(names...), more)
+	}
+	return list(names...)
+}
+
+func timeLeft(deadline agent.Deadline, now time.Time) string {
+	if time.Time(deadline).IsZero() {
+		return ""
+	}
+	const day = 24 * time.Hour
+	switch left := max(0, time.Time(deadline).Sub(now)); {
+	case left < 2*time.Minute:
+		return fmt.Sprintf("%d s left", left/time.Second)
+	case left < 2*time.Hour:
+		return fmt.Sprintf("%d min left", left/time.Minute)
+	case left < 2*day:
+		return fmt.Sprintf("%d h left", left/time.Hour)
+	default:
+		return fmt.Sprintf("%d days left", left/day)
+	}
+}
+
+// list joins the parts that are not empty.
+func list(parts ...string) string {
+	return strings.Join(slices.DeleteFunc(slices.Clone(parts), func(part string) bool { return part == "" }), ", ")
+}
+
+func texts[T fmt.Stringer](values []T) []string {
+	all := make([]string, len(values))
+	for i, value := range values {
+		all[i] = value.String()
+	}
+	return all
+}
