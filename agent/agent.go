@@ -1,2 +1,197 @@
 // Package agent decides which resolver may be asked about which names.
+//
+// One goroutine owns all state. Each input (a link, an offer, a verdict, the
+// passing of time) is applied to that state, from which the route table and
+// the status are then derived afresh.
 package agent
+
+import (
+	"context"
+	"crypto/x509"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"splitdns/dnsname"
+	"splitdns/internal/clock"
+	"splitdns/internal/transport"
+	"splitdns/stubproxy"
+)
+
+// Options configure an agent.
+type Options struct {
+	Upstreams []Upstream
+	Forwards  []Forward
+	Methods   []string // of verification, in order
+
+	// Roots are trusted for resolvers' certificates. Nil means the system's.
+	Roots *x509.CertPool
+	// Dial connects through the named link, or by normal routing if link is
+	// empty. Nil means real sockets.
+	Dial func(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error)
+
+	// OnTable and OnEvent are called from the agent's goroutine, and must not call the agent.
+	OnTable func(*stubproxy.Table)
+	OnEvent func(Event)
+}
+
+// An Upstream is an encrypted resolver that the user has chosen.
+type Upstream struct {
+	URL       string
+	Addresses []netip.Addr
+}
+
+// A Forward is the user's own rule for a domain.
+type Forward struct {
+	Domain     dnsname.Name
+	To         string       // "network", or a resolver's address or URL
+	Addresses  []netip.Addr // for a URL with a name
+	Interface  string       // if set, the rule holds only on links that match this glob
+	Connection string       // if set, only on the link with this connection
+}
+
+// An Agent turns what links offer into a route table.
+// Methods that change it return once Run has applied the change.
+type Agent struct {
+	inputs   chan input
+	poked    chan struct{}
+	stopped  chan struct{}
+	snapshot atomic.Pointer[snapshot]
+
+	// The rest belongs to Run's goroutine.
+	opts      Options
+	upstreams []*upstream
+	forwards  []forward
+	links     []*link // by index
+	pool      pool
+	serial    uint64 // orders and identifies claims
+	attempts  sync.WaitGroup
+}
+
+type input struct {
+	apply func(now time.Time)
+	done  chan struct{}
+}
+
+// New returns an agent with no links, having passed its first table to OnTable.
+func New(opts Options) (*Agent, error) {
+	a := &Agent{inputs: make(chan input), poked: make(chan struct{}, 1), stopped: make(chan struct{})}
+	if err := a.configure(opts); err != nil {
+		return nil, err
+	}
+	a.publish()
+	return a, nil
+}
+
+func (a *Agent) configure(opts Options) error {
+	forwards, err := parseForwards(opts.Forwards)
+	if err != nil {
+		return err
+	}
+	upstreams, err := parseUpstreams(opts.Upstreams)
+	if err != nil {
+		return err
+	}
+	if opts.OnTable == nil {
+		opts.OnTable = func(*stubproxy.Table) {}
+	}
+	a.opts, a.forwards, a.upstreams = opts, forwards, upstreams
+	a.pool.opts = transport.Options{Dial: opts.Dial, Roots: opts.Roots, OnChange: a.poke}
+	return nil
+}
+
+// Run applies inputs until ctx ends. It may be called once.
+func (a *Agent) Run(ctx context.Context) {
+	defer a.pool.close()
+	defer a.attempts.Wait()
+	defer close(a.stopped)
+
+	var applied []input
+	for {
+		now := clock.Now()
+		wake := a.advance(ctx, now)
+		a.publish()
+		for _, in := range applied {
+			close(in.done)
+		}
+
+		var alarm <-chan time.Time
+		if !wake.IsZero() {
+			alarm = time.After(wake.Sub(clock.Now()))
+		}
+		applied = nil
+		select {
+		case <-ctx.Done():
+			return
+		case <-alarm:
+		case <-a.poked:
+		case in := <-a.inputs:
+			applied = a.applyBurst(in)
+		}
+	}
+}
+
+// applyBurst applies an input and those that queue behind it, so that a burst
+// costs one new table. It ends, since each sender waits for that table.
+func (a *Agent) applyBurst(in input) (applied []input) {
+	for {
+		in.apply(clock.Now())
+		applied = append(applied, in)
+		select {
+		case in = <-a.inputs:
+		default:
+			return applied
+		}
+	}
+}
+
+// advance brings the state up to now, and returns when it next changes by itself.
+func (a *Agent) advance(ctx context.Context, now time.Time) (wake time.Time) {
+	a.watchUpstreams(now)
+	for _, l := range a.links {
+		a.mergeOffers(l, now)
+		for _, c := range l.claims {
+			a.age(l, c, now)
+		}
+		a.startAttempts(ctx, l, now)
+		wake = clock.Earliest(wake, l.nextChange(now))
+	}
+	return wake
+}
+
+// do has Run apply a change, and waits until its effects are published.
+func (a *Agent) do(apply func(now time.Time)) {
+	in := input{apply, make(chan struct{})}
+	select {
+	case a.inputs <- in:
+		<-in.done
+	case <-a.stopped:
+	}
+}
+
+func (a *Agent) poke() {
+	select {
+	case a.poked <- struct{}{}:
+	default:
+	}
+}
+
+// Refresh drops all connections and verifies every claim again. Routes stand meanwhile.
+func (a *Agent) Refresh() {
+	a.do(func(now time.Time) {
+		a.pool.reset(func(transport.Endpoint) bool { return true })
+		a.retry(now, func(*claim) bool { return true })
+	})
+}
+
+// Status returns all that the agent knows. The caller must not change its lists.
+func (a *Agent) Status() Status { return a.snapshot.Load().status }
+
+func (a *Agent) emit(kind, link, format string, args ...any) {
+	if a.opts.OnEvent != nil {
+		a.opts.OnEvent(Event{Time: time.Now(), Kind: kind, Link: link, Message: fmt.Sprintf(format, args...)})
+	}
+}

@@ -1,0 +1,166 @@
+package agent
+
+import (
+	"fmt"
+	"time"
+
+	"splitdns/claims"
+	"splitdns/dnsname"
+	"splitdns/internal/clock"
+)
+
+const (
+	// A claim and its resolver can come by different carriers, a moment apart.
+	pairingGrace = time.Second
+
+	minRenewalLead = 500 * time.Millisecond
+	maxRenewalLead = time.Minute
+	minRenewalGap  = 250 * time.Millisecond
+
+	firstRetry     = time.Second
+	firstRejection = 5 * time.Second
+	maxRetry       = 5 * time.Minute
+	maxSealedRetry = 15 * time.Second // the user's names are failing meanwhile
+)
+
+// A claim is one link's claim, and where it stands:
+//
+//	           ┌────────── lapses ──────────┐
+//	           ▼                            │
+//	offered ─▶ pending ─┬─▶ validated ──────┘  renewed shortly before it lapses
+//	                    ├─▶ rejected           retried with backoff
+//	                    └─▶ unverifiable       retried with backoff
+//
+// A renewal or a retry leads to any of the three, and never to pending.
+type claim struct {
+	offered
+	key        string // equal for equal claims
+	subdomains []dnsname.Name
+	domains    []dnsname.Name
+	eligible   bool
+
+	state  State
+	method string
+	reason string
+	until  time.Time // when the approval lapses
+	ds     [][]byte
+
+	// seniority is set from the first approval on this attachment until the
+	// DNS says no. For so long the claim's names are secrets, which fail
+	// rather than go upstream. The lowest wins a name that two claims hold.
+	seniority uint64
+
+	paired   bool      // the link offers the claim's resolver
+	due      time.Time // of the next attempt; or, if not paired, the end of the grace
+	attempt  *attempt  // in progress
+	failures int       // in a row
+}
+
+func (c *claim) sealed() bool { return c.seniority != 0 }
+
+func (a *Agent) newClaim(l *link, key string, o offered, now time.Time) *claim {
+	c := &claim{offered: o, key: key, subdomains: o.Subdomains(), domains: o.Domains()}
+	if err := c.Eligible(); err != nil {
+		a.enter(l, c, Rejected, "", err.Error())
+		return c
+	}
+	c.eligible, c.due = true, now.Add(pairingGrace)
+	a.enter(l, c, Pending, "", "it is being verified")
+	return c
+}
+
+func (a *Agent) enter(l *link, c *claim, state State, method, reason string) {
+	if state != c.state {
+		a.emit("claim", l.Name, "%s: %s: %s", state, c.Claim, reason)
+	}
+	c.state, c.method, c.reason = state, method, reason
+}
+
+func (a *Agent) withdraw(l *link, c *claim) {
+	c.abandon()
+	a.emit("claim", l.Name, "withdrawn: %s", c.Claim)
+}
+
+// age applies what time and the link's resolvers do to a claim.
+func (a *Agent) age(l *link, c *claim, now time.Time) {
+	if !c.eligible {
+		return
+	}
+	wasPaired := c.paired
+	c.paired = len(l.resolversOf(c)) > 0
+	switch {
+	case c.paired && !wasPaired:
+		c.due, c.failures = now, 0
+		a.enter(l, c, Pending, "", "it is being verified")
+	case !c.paired && (wasPaired || clock.Passed(c.due, now)):
+		c.abandon()
+		c.due, c.seniority = time.Time{}, 0
+		a.enter(l, c, Unverifiable, "", fmt.Sprintf("%s does not offer the claim's resolver, %s", l.Name, c.Resolver()))
+	case c.state == Validated && clock.Passed(c.until, now):
+		c.due = now
+		a.enter(l, c, Pending, "", "its proof has lapsed, and it is being verified again")
+	}
+}
+
+// decide applies a verdict that took the given time and arrived at now.
+func (a *Agent) decide(l *link, c *claim, v claims.Verdict, took time.Duration, now time.Time) {
+	switch v.Outcome {
+	case claims.Approved:
+		if !c.sealed() {
+			a.serial++
+			c.seniority = a.serial
+		}
+		c.until, c.ds, c.failures = now.Add(v.Lifetime), v.DS, 0
+		c.due = now.Add(renewalDelay(v.Lifetime, took))
+		a.enter(l, c, Validated, v.Method, v.Reason)
+	case claims.Denied:
+		c.seniority = 0
+		c.backOff(firstRejection, now)
+		a.enter(l, c, Rejected, v.Method, v.Reason)
+	case claims.Bogus:
+		// The network can forge this at will, so it must not release the names.
+		c.backOff(firstRejection, now)
+		a.enter(l, c, Rejected, v.Method, v.Reason)
+	case claims.Unknown:
+		c.backOff(firstRetry, now)
+		if c.state != Validated { // an approval stands until it lapses
+			a.enter(l, c, Unverifiable, "", v.Reason)
+		}
+	}
+}
+
+// renewalDelay leaves time for a look-up like the last, and for a retry where
+// the lifetime allows. A caching upstream counts its TTL down, so a renewal can
+// come back with a second left; the gap keeps that from spinning.
+func renewalDelay(lifetime, took time.Duration) time.Duration {
+	lead := max(min(lifetime/10, maxRenewalLead), minRenewalLead, 2*took)
+	return max(lifetime-lead, minRenewalGap)
+}
+
+func (c *claim) backOff(first time.Duration, now time.Time) {
+	most := maxRetry
+	if c.sealed() {
+		most = maxSealedRetry
+	}
+	c.due = now.Add(min(first<<min(c.failures, 16), most))
+	c.failures++
+}
+
+func (c *claim) nextChange(now time.Time) (at time.Time) {
+	// An attempt that is overdue waits for another's end, not for a time.
+	if c.attempt == nil && c.due.After(now) {
+		at = c.due
+	}
+	if c.state == Validated {
+		at = clock.Earliest(at, c.until)
+	}
+	return at
+}
+
+// ends returns when the claim's proof or its offer ends, whichever is first.
+func (c *claim) ends() time.Time {
+	if c.state == Validated {
+		return clock.Earliest(c.until, c.expires)
+	}
+	return c.expires
+}

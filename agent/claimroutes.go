@@ -1,0 +1,120 @@
+package agent
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"splitdns/dnsname"
+	"splitdns/internal/clock"
+	"splitdns/stubproxy"
+)
+
+// An authority is a validated claim, with the resolvers that serve it.
+type authority struct {
+	*claim
+	link      *link
+	resolvers []resolver
+}
+
+// planClaims gives each claimed domain a route to every resolver that is
+// authorized for it. Domains with the same authorities share a route.
+func (a *Agent) planClaims(p *plan) {
+	authorities := a.authorities(p)
+	holders := make(map[dnsname.Name][]*authority)
+	for _, auth := range authorities {
+		for _, domain := range auth.domains {
+			holders[domain] = append(holders[domain], auth)
+		}
+	}
+
+	routes := make(map[string]int) // by ID, the place in p.routes
+	var chain []*authority
+	var id []byte
+	for _, auth := range authorities {
+		for _, domain := range auth.domains {
+			if holders[domain][0] != auth {
+				continue
+			}
+			chain, id = chain[:0], append(id[:0], "claim"...)
+			for name := range domain.Ancestry() {
+				for _, holder := range holders[name] {
+					if !slices.Contains(chain, holder) {
+						chain = append(chain, holder)
+						id = strconv.AppendUint(append(id, ' '), holder.seniority, 10)
+					}
+				}
+			}
+			if _, ok := routes[string(id)]; !ok {
+				routes[string(id)] = len(p.routes)
+				a.planClaimRoute(p, string(id), chain)
+			}
+			route := &p.routes[routes[string(id)]]
+			route.Domains = append(route.Domains, domain)
+		}
+	}
+}
+
+// authorities returns the validated claims, the preferred first, and puts the
+// others into the plan as holds and notes.
+//
+// Within a link the network's priorities decide. Between links the claim that
+// was validated first keeps its names, so a newcomer cannot displace it.
+func (a *Agent) authorities(p *plan) []*authority {
+	var queues [][]*authority
+	for _, l := range a.links {
+		var queue []*authority
+		for _, c := range l.claims {
+			if c.state == Validated {
+				queue = append(queue, &authority{c, l, l.resolversOf(c)})
+			} else {
+				p.holdBack(l, c)
+			}
+		}
+		if len(queue) > 0 {
+			queues = append(queues, queue)
+		}
+	}
+	bySeniority := func(x, y *authority) int { return cmp.Compare(x.seniority, y.seniority) }
+	slices.SortFunc(queues, func(x, y []*authority) int {
+		return bySeniority(slices.MinFunc(x, bySeniority), slices.MinFunc(y, bySeniority))
+	})
+	for _, queue := range queues {
+		slices.SortStableFunc(queue, func(x, y *authority) int { return cmp.Compare(x.resolvers[0].rank, y.resolvers[0].rank) })
+	}
+	return slices.Concat(queues...)
+}
+
+func (p *plan) holdBack(l *link, c *claim) {
+	if c.state == Pending || c.sealed() {
+		p.holds = append(p.holds, stubproxy.Hold{Domains: c.domains, Wait: c.state == Pending, Closed: c.sealed()})
+	}
+	p.notes = append(p.notes, note{
+		domains: c.domains,
+		text:    fmt.Sprintf("the claim of %s on %s is %s: %s", c.Resolver(), l.Name, c.state, c.reason),
+		closed:  c.sealed(),
+	})
+}
+
+func (a *Agent) planClaimRoute(p *plan, id string, chain []*authority) {
+	first := chain[0]
+	to := target{name: first.Resolver().String(), link: first.link.Name}
+	var g group
+	var others string
+	for _, auth := range chain {
+		g = g.with(a.encrypted(auth.link, auth.resolvers...)...)
+		to.expires = clock.Earliest(to.expires, auth.ends())
+		for _, r := range auth.resolvers {
+			to.expires = clock.Earliest(to.expires, r.expires)
+		}
+		if auth != first {
+			others += fmt.Sprintf("; %s on %s is also authorized, and is asked if that fails", auth.Resolver(), auth.link.Name)
+		}
+	}
+	to.Resolver = unvalidated{g}
+	parent, method := first.Parent(), first.method
+	p.add(stubproxy.Route{ID: id, Kind: stubproxy.Claim}, to, func(domain dnsname.Name) string {
+		return fmt.Sprintf("%s approves %s on %s for %s (verified: %s)%s", parent, to.name, to.link, domain, method, others)
+	})
+}

@@ -1,0 +1,39 @@
+package agent
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/miekg/dns"
+
+	"splitdns/dnsname"
+	"splitdns/stubproxy"
+)
+
+// Explain says where a query for the address of name goes, and why.
+func (a *Agent) Explain(name dnsname.Name) Explanation {
+	s := a.snapshot.Load()
+	route, domain := s.table.Lookup(name, dns.TypeA)
+	e := Explanation{Name: name, Route: route.Kind.String(), Notes: []string{}}
+	switch why, planned := s.why[route.ID]; {
+	case planned:
+		e.Resolver, e.Link, e.Reason = why.name, why.link, why.reason(domain)
+	case route.Kind == stubproxy.Local:
+		e.Reason = fmt.Sprintf("%s is a special-use name, which splitdns answers itself", domain)
+	case route.Kind == stubproxy.Network:
+		e.Reason = fmt.Sprintf("%s cannot exist in the global DNS, and no link has a resolver to ask: the answer is NXDOMAIN", domain)
+	default:
+		e.Reason = "no upstream is configured"
+	}
+	for _, n := range s.notes {
+		switch {
+		case !slices.ContainsFunc(n.domains, name.Within):
+		case n.closed && e.Route == stubproxy.Upstream.String():
+			e.Route, e.Resolver = stubproxy.Claim.String(), ""
+			e.Reason = "it was validly claimed on this network, so it fails rather than go upstream; " + n.text
+		case !slices.Contains(e.Notes, n.text):
+			e.Notes = append(e.Notes, n.text)
+		}
+	}
+	return e
+}

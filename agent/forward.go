@@ -1,0 +1,85 @@
+package agent
+
+import (
+	"fmt"
+	"net/netip"
+	"path"
+	"slices"
+
+	"splitdns/dnsname"
+	"splitdns/internal/transport"
+	"splitdns/stubproxy"
+)
+
+type forward struct {
+	Forward
+	endpoint *transport.Endpoint // nil for the network's own resolver
+}
+
+func parseForwards(given []Forward) (forwards []forward, err error) {
+	for _, rule := range given {
+		f := forward{Forward: rule}
+		if rule.To != "network" {
+			endpoint, err := transport.ParseEndpoint(rule.To, rule.Addresses)
+			if err != nil {
+				return nil, fmt.Errorf("forward for %s: %w", rule.Domain, err)
+			}
+			f.endpoint = &endpoint
+		}
+		forwards = append(forwards, f)
+	}
+	return forwards, nil
+}
+
+func (f forward) conditional() bool { return f.Interface != "" || f.Connection != "" }
+
+func (f forward) holdsOn(l *link) bool {
+	matched, _ := path.Match(f.Interface, l.Name) // a bad pattern matches nothing
+	return (f.Interface == "" || matched) && (f.Connection == "" || f.Connection == l.Connection)
+}
+
+func (f forward) condition() string {
+	switch {
+	case f.Connection == "":
+		return "interface " + f.Interface
+	case f.Interface == "":
+		return fmt.Sprintf("connection %q", f.Connection)
+	}
+	return fmt.Sprintf("connection %q on interface %s", f.Connection, f.Interface)
+}
+
+func (a *Agent) planForwards(p *plan) {
+	for _, f := range a.forwards {
+		domains := []dnsname.Name{f.Domain}
+		links := slices.DeleteFunc(slices.Clone(a.links), func(l *link) bool { return !f.holdsOn(l) })
+		if f.conditional() && len(links) == 0 {
+			p.note(domains, "your [[forward]] rule for %s holds only on %s, which is not up", f.Domain, f.condition())
+			continue
+		}
+		var to target
+		switch {
+		case f.endpoint == nil:
+			to = a.networkTarget(links)
+		case f.conditional() && !slices.ContainsFunc(f.endpoint.Addrs, netip.Addr.IsLoopback):
+			to = a.endpointTarget(*f.endpoint, links)
+		default:
+			g := group{a.pool.client(0, *f.endpoint)}
+			to = target{Resolver: unvalidated{g}, name: f.endpoint.String()}
+		}
+		p.add(stubproxy.Route{ID: fmt.Sprintf("forward %v %s", f.Forward, to.id), Kind: stubproxy.Forward, Domains: domains}, to,
+			func(domain dnsname.Name) string { return fmt.Sprintf("your [[forward]] rule covers %s", domain) })
+	}
+}
+
+// endpointTarget reaches one resolver through any of the links, and no other way.
+func (a *Agent) endpointTarget(endpoint transport.Endpoint, links []*link) target {
+	to := target{name: endpoint.String(), link: links[0].Name}
+	var g group
+	for _, l := range links {
+		endpoint.Link = l.Name
+		g = append(g, a.pool.client(l.Attachment, endpoint))
+		to.id += fmt.Sprint(l.Attachment, ";")
+	}
+	to.Resolver = unvalidated{g}
+	return to
+}

@@ -1,0 +1,121 @@
+package agent
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"splitdns/dnsname"
+	"splitdns/internal/clock"
+	"splitdns/stubproxy"
+)
+
+// A plan is the wanted routes, with the words that explain them.
+type plan struct {
+	routes []stubproxy.Route
+	holds  []stubproxy.Hold
+	why    map[string]rationale // by route ID
+	notes  []note
+}
+
+// A target is the resolver at the end of a route.
+type target struct {
+	stubproxy.Resolver
+	id      string // changes when cached answers must not be kept
+	name    string
+	link    string
+	expires time.Time
+}
+
+type rationale struct {
+	target
+	reason func(domain dnsname.Name) string
+}
+
+// A note is something about domains that does not route them.
+type note struct {
+	domains []dnsname.Name
+	text    string
+	closed  bool // it is why they fail, where they would go upstream
+}
+
+func (p *plan) add(route stubproxy.Route, to target, reason func(dnsname.Name) string) {
+	route.Resolver, route.Expires = to.Resolver, to.expires
+	p.routes = append(p.routes, route)
+	p.why[route.ID] = rationale{to, reason}
+}
+
+func (p *plan) note(domains []dnsname.Name, format string, args ...any) {
+	p.notes = append(p.notes, note{domains: domains, text: fmt.Sprintf(format, args...)})
+}
+
+// A snapshot is all that readers see of one state. It is immutable.
+type snapshot struct {
+	plan
+	table  *stubproxy.Table
+	status Status
+}
+
+// publish derives the route table and the status from the state.
+func (a *Agent) publish() {
+	p := plan{why: make(map[string]rationale)}
+	a.planForwards(&p)
+	a.planClaims(&p)
+	a.planNetwork(&p)
+	a.planUpstream(&p)
+
+	s := &snapshot{p, stubproxy.NewTable(p.routes, p.holds), a.status()}
+	a.opts.OnTable(s.table)
+	a.snapshot.Store(s)
+	a.pool.sweep()
+}
+
+func (a *Agent) planUpstream(p *plan) {
+	if len(a.upstreams) == 0 {
+		return
+	}
+	g := a.upstream()
+	to := target{Resolver: g, name: a.upstreams[0].url}
+	for i, client := range g {
+		if client.Health().State != down {
+			to.name = a.upstreams[i].url
+			break
+		}
+	}
+	p.add(stubproxy.Route{ID: "upstream", Kind: stubproxy.Upstream}, to,
+		func(dnsname.Name) string { return "no rule or validated claim covers it" })
+}
+
+func (a *Agent) planNetwork(p *plan) {
+	for _, l := range a.links {
+		for _, offer := range l.offers {
+			for _, domain := range offer.Domains {
+				p.note([]dnsname.Name{domain}, "%s names %s as its own (%s), which is an unproven hint and routes nothing", l.Name, domain, offer.Source)
+			}
+		}
+	}
+	if to := a.networkTarget(a.links); to.name != "" {
+		p.add(stubproxy.Route{ID: "network " + to.id, Kind: stubproxy.Network}, to, func(domain dnsname.Name) string {
+			return fmt.Sprintf("%s cannot exist in the global DNS, so only the network is asked", domain)
+		})
+	}
+}
+
+// networkTarget is the ordinary resolvers of those links that have any.
+func (a *Agent) networkTarget(links []*link) (to target) {
+	var all networks
+	var names, linkNames []string
+	for _, l := range links {
+		g := a.ordinary(l)
+		if len(g) == 0 {
+			continue
+		}
+		all, names, linkNames = append(all, g), append(names, g[0].Endpoint().String()), append(linkNames, l.Name)
+		to.id += fmt.Sprint(l.Attachment, l.servers, g[0].Endpoint(), ";")
+		for _, offer := range l.offers {
+			to.expires = clock.Earliest(to.expires, offer.Expires)
+		}
+	}
+	to.Resolver, to.name, to.link = unvalidated{all}, strings.Join(names, ", "), strings.Join(linkNames, ", ")
+	return to
+}

@@ -1,0 +1,60 @@
+package agent
+
+import (
+	"fmt"
+	"sync"
+
+	"splitdns/internal/transport"
+)
+
+// A pool keeps each endpoint's client, with its connection and health, for as
+// long as every new table asks for it.
+type pool struct {
+	opts    transport.Options
+	clients map[string]*pooled
+	closing sync.WaitGroup
+}
+
+type pooled struct {
+	*transport.Client
+	wanted bool // since the last sweep
+}
+
+// client returns the client of an endpoint on an attachment, or on none if that is zero.
+func (p *pool) client(attachment uint64, endpoint transport.Endpoint) *transport.Client {
+	key := fmt.Sprintf("%d %#v", attachment, endpoint)
+	if p.clients[key] == nil {
+		if p.clients == nil {
+			p.clients = make(map[string]*pooled)
+		}
+		p.clients[key] = &pooled{Client: transport.NewClient(endpoint, p.opts)}
+	}
+	p.clients[key].wanted = true
+	return p.clients[key].Client
+}
+
+// sweep closes the clients that were not asked for since the last sweep.
+func (p *pool) sweep() {
+	for key, c := range p.clients {
+		if !c.wanted {
+			p.closing.Go(c.Close) // a peer that does not read can delay it
+			delete(p.clients, key)
+		}
+		c.wanted = false
+	}
+}
+
+func (p *pool) reset(chosen func(transport.Endpoint) bool) {
+	for _, c := range p.clients {
+		if chosen(c.Endpoint()) {
+			c.Reset()
+		}
+	}
+}
+
+func (p *pool) close() {
+	for _, c := range p.clients {
+		p.closing.Go(c.Close)
+	}
+	p.closing.Wait()
+}

@@ -1,0 +1,79 @@
+package agent
+
+import (
+	"net/netip"
+	"time"
+
+	"splitdns/discovery"
+	"splitdns/internal/clock"
+)
+
+func (a *Agent) status() Status {
+	s := Status{Upstreams: []UpstreamStatus{}, Links: []LinkStatus{}, Warnings: []Warning{}}
+	for i, client := range a.upstream() {
+		state, reason := group{client}.health()
+		s.Upstreams = append(s.Upstreams, UpstreamStatus{URL: a.upstreams[i].url, State: state, Reason: reason})
+	}
+	if a.upstreamsDown() {
+		s.Warnings = append(s.Warnings, Warning{"upstream-down",
+			"No upstream answers, so public names fail. They are never sent to the network's resolver instead."})
+	}
+	for _, l := range a.links {
+		if !l.Unlisted || len(l.offers) > 0 {
+			s.Links = append(s.Links, a.linkStatus(l))
+		}
+	}
+	return s
+}
+
+func (a *Agent) linkStatus(l *link) LinkStatus {
+	s := LinkStatus{Name: l.Name, Resolvers: []ResolverStatus{}, Claims: []ClaimStatus{}, Hints: []Hint{}, Ignored: []IgnoredStatus{}}
+	for _, r := range l.resolvers {
+		s.Resolvers = append(s.Resolvers, a.resolverStatus(l, r))
+	}
+	for _, c := range l.claims {
+		s.Claims = append(s.Claims, ClaimStatus{
+			Resolver: c.Resolver(), Parent: c.Parent(), Subdomains: c.subdomains, Source: c.source,
+			State: c.state, Method: c.method, Reason: c.reason, Expires: deadline(c.ends()),
+		})
+	}
+	for _, offer := range l.offers {
+		s.Hints = append(s.Hints, hints(offer)...)
+		for _, ignored := range offer.Ignored {
+			s.Ignored = append(s.Ignored, IgnoredStatus{offer.Source, ignored.What, ignored.Reason})
+		}
+	}
+	s.Ignored = append(s.Ignored, l.excess...)
+	return s
+}
+
+func (a *Agent) resolverStatus(l *link, r resolver) ResolverStatus {
+	s := ResolverStatus{
+		ADN: r.ADN.String(), Source: r.source, Priority: r.Priority, Expires: deadline(r.expires),
+		Addresses: append([]netip.Addr{}, r.Addresses...), Protocols: append([]string{}, r.ALPN...),
+	}
+	if _, err := r.endpoints(l.Name); err != nil {
+		s.State, s.Reason = unusable, err.Error()
+	} else {
+		s.State, s.Reason = a.encrypted(l, r).health()
+	}
+	return s
+}
+
+func hints(offer discovery.Offer) (hints []Hint) {
+	add := func(kind, value string) {
+		hints = append(hints, Hint{kind, value, offer.Source, deadline(offer.Expires)})
+	}
+	for _, server := range offer.Servers {
+		add("server", server.String())
+	}
+	for _, domain := range offer.Domains {
+		add("domain", domain.String())
+	}
+	if offer.Portal != "" {
+		add("portal", offer.Portal)
+	}
+	return hints
+}
+
+func deadline(t time.Time) Deadline { return Deadline(clock.Wall(t)) }

@@ -1,0 +1,63 @@
+package agent
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"splitdns/internal/transport"
+)
+
+// The states of a resolver, beside those of transport.Health.
+const (
+	up       = "up"
+	down     = "down"
+	unusable = "unusable"
+)
+
+type upstream struct {
+	url      string
+	endpoint transport.Endpoint
+	state    string // as last seen
+}
+
+func parseUpstreams(given []Upstream) (upstreams []*upstream, err error) {
+	for _, u := range given {
+		endpoint, err := transport.ParseEndpoint(u.URL, u.Addresses)
+		if err != nil {
+			return nil, fmt.Errorf("upstream: %w", err)
+		}
+		if endpoint.Protocol == transport.Do53 {
+			return nil, fmt.Errorf("upstream: %s is plain DNS, which any network could read and forge", u.URL)
+		}
+		upstreams = append(upstreams, &upstream{url: u.URL, endpoint: endpoint})
+	}
+	return upstreams, nil
+}
+
+func (a *Agent) upstream() (g group) {
+	for _, u := range a.upstreams {
+		g = append(g, a.pool.client(0, u.endpoint))
+	}
+	return g
+}
+
+// watchUpstreams retries what could not be verified once an upstream answers again.
+func (a *Agent) watchUpstreams(now time.Time) {
+	for _, u := range a.upstreams {
+		health := a.pool.client(0, u.endpoint).Health()
+		switch {
+		case health.State == up && u.state != up:
+			a.emit("upstream", "", "%s answers", u.url)
+			a.retry(now, func(c *claim) bool { return c.state == Unverifiable && c.attempt == nil })
+			u.state = up
+		case health.State == down && u.state != down:
+			a.emit("upstream", "", "%s does not answer: %v", u.url, health.Err)
+			u.state = down
+		}
+	}
+}
+
+func (a *Agent) upstreamsDown() bool {
+	return !slices.ContainsFunc(a.upstream(), func(c *transport.Client) bool { return c.Health().State != down })
+}

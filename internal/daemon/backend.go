@@ -1,0 +1,63 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/miekg/dns"
+
+	"splitdns/agent"
+	"splitdns/dnsname"
+	"splitdns/internal/control"
+)
+
+// backend is the daemon as the control socket sees it.
+type backend struct{ *Daemon }
+
+func (b backend) Status() agent.Status {
+	status := b.Agent.Status()
+	status.Warnings = slices.Clone(status.Warnings)
+	if stats := b.proxy.Stats(); stats.RefusedQueries+stats.RefusedClients > 0 {
+		status.Warnings = append(status.Warnings, agent.Warning{Code: "overload", Message: fmt.Sprintf(
+			"Since the start, %d queries and %d TCP connections were refused because too many were in flight.",
+			stats.RefusedQueries, stats.RefusedClients)})
+	}
+	return status
+}
+
+func (b backend) Explain(name dnsname.Name) agent.Explanation { return b.Agent.Explain(name) }
+
+func (b backend) Query(ctx context.Context, name dnsname.Name, qtype uint16) control.Answer {
+	r := b.proxy.Query(ctx, name, qtype)
+	answer := control.Answer{
+		Name: name, Type: dns.Type(qtype).String(), Rcode: dns.RcodeToString[r.Reply.Rcode], Records: []string{},
+		Route: r.Route.String(), Resolver: r.Resolver, DNSSEC: "not validated",
+		Cached: r.Cached, Milliseconds: float64(r.Took.Microseconds()) / 1000,
+	}
+	if r.Reply.AuthenticatedData {
+		answer.DNSSEC = "secure"
+	}
+	for _, rr := range r.Reply.Answer {
+		answer.Records = append(answer.Records, rr.String())
+	}
+	if opt := r.Reply.IsEdns0(); opt != nil {
+		for _, option := range opt.Option {
+			if ede, ok := option.(*dns.EDNS0_EDE); ok {
+				answer.Error = dns.ExtendedErrorCodeToString[ede.InfoCode] + ": " + ede.ExtraText
+			}
+		}
+	}
+	return answer
+}
+
+func (b backend) Watch(ctx context.Context, queries bool) <-chan agent.Event {
+	return b.events.watch(ctx, queries)
+}
+
+func (b backend) Refresh() {
+	b.links.refresh()
+	b.Agent.Refresh()
+}
+
+func (b backend) Flush() { b.proxy.Flush() }

@@ -1,0 +1,111 @@
+package stubproxy
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/miekg/dns"
+
+	"splitdns/dnsname"
+)
+
+var errAliasLoop = fmt.Errorf("the name leads through more than %d aliases", maxAliases)
+
+// confine cuts a reply down to what the route's resolver may say: records of
+// its own names, as far as the chain of aliases stays among them. It returns
+// the number of aliases and, if the chain does not end in the reply, its next name.
+func (t *Table) confine(route *Route, q question, reply *dns.Msg) (aliases uint8, next *dnsname.Name, err error) {
+	chain := []dnsname.Name{q.name}
+	for next == nil && q.qtype != dns.TypeCNAME && q.qtype != dns.TypeANY {
+		target, ok := aliasOf(chain[len(chain)-1], reply.Answer)
+		if !ok {
+			break
+		}
+		if aliases++; aliases > maxAliases {
+			return 0, nil, errAliasLoop
+		}
+		if t.owns(route.ID, target, q.qtype) {
+			chain = append(chain, target)
+		} else {
+			next = &target
+		}
+	}
+	last, answered := chain[len(chain)-1], false
+
+	reply.Answer = slices.DeleteFunc(reply.Answer, func(rr dns.RR) bool {
+		owner, rrtype := describe(rr)
+		if rrtype == dns.TypeDNAME && q.qtype != dns.TypeDNAME {
+			return !t.owns(route.ID, owner, rrtype) ||
+				!slices.ContainsFunc(chain, func(n dnsname.Name) bool { return n.Within(owner) })
+		}
+		if owner == last && next == nil {
+			answered = true
+			return rrtype == dns.TypeOPT
+		}
+		return rrtype != dns.TypeCNAME || !slices.Contains(chain, owner)
+	})
+	negative := next == nil && !answered
+	foreign := func(rr dns.RR) bool {
+		owner, rrtype := describe(rr)
+		switch {
+		case rrtype == dns.TypeOPT, rrtype == dns.TypeTSIG:
+			return true
+		case rrtype == dns.TypeSOA:
+			return !negative || !last.Within(owner)
+		case route.Kind == Upstream && (rrtype == dns.TypeNSEC || rrtype == dns.TypeNSEC3):
+			return false // a proof about a public name can hang on any of its neighbours
+		}
+		return !t.owns(route.ID, owner, rrtype)
+	}
+	reply.Ns, reply.Extra = slices.DeleteFunc(reply.Ns, foreign), slices.DeleteFunc(reply.Extra, foreign)
+
+	// A server that only holds a zone gives an alias without following it.
+	hasSOA := slices.ContainsFunc(reply.Ns, func(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeSOA })
+	if negative && aliases > 0 && !hasSOA && reply.Rcode == dns.RcodeSuccess {
+		next = &last
+	}
+	if next != nil {
+		reply.Rcode = dns.RcodeSuccess // the code was about the end of the chain
+	}
+	return aliases, next, nil
+}
+
+// aliasOf finds the CNAME at name. A DNAME comes with one (RFC 6672 §3.1).
+func aliasOf(name dnsname.Name, records []dns.RR) (dnsname.Name, bool) {
+	for _, rr := range records {
+		if cname, ok := rr.(*dns.CNAME); ok && dnsname.FromFQDN(cname.Hdr.Name) == name {
+			return dnsname.FromFQDN(cname.Target), true
+		}
+	}
+	return dnsname.Name{}, false
+}
+
+// describe returns a record's owner and type; for a signature, the type that it covers.
+func describe(rr dns.RR) (dnsname.Name, uint16) {
+	h := rr.Header()
+	if sig, ok := rr.(*dns.RRSIG); ok {
+		return dnsname.FromFQDN(h.Name), sig.TypeCovered
+	}
+	return dnsname.FromFQDN(h.Name), h.Rrtype
+}
+
+// confirms reports whether an answer that was confined under an earlier table
+// also holds under this one, given that its question goes the same way.
+func (v *view) confirms(a *answer) bool {
+	if v.scopes[a.scope.id] != a.scope {
+		return false
+	}
+	if a.aliases == 0 && be.Uint16(a.wire[10:]) == 0 {
+		return true // it speaks of no other host
+	}
+	msg := a.message(a.fetched)
+	if a.next == nil && slices.ContainsFunc(msg.Answer, func(rr dns.RR) bool {
+		cname, ok := rr.(*dns.CNAME)
+		return ok && !v.owns(a.scope.id, dnsname.FromFQDN(cname.Target), msg.Question[0].Qtype)
+	}) {
+		return false
+	}
+	return !slices.ContainsFunc(append(msg.Answer, msg.Extra...), func(rr dns.RR) bool {
+		return !v.owns(a.scope.id, dnsname.FromFQDN(rr.Header().Name), msg.Question[0].Qtype)
+	})
+}

@@ -1,0 +1,116 @@
+package stubproxy
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+const (
+	cacheBytes    = 16 << 20
+	entryOverhead = 256 // an entry, its answer, and its slot in the map
+)
+
+// A cache holds answers up to a size. When it is full, the oldest entry that
+// has not been used since the last sweep goes (the second-chance policy), so
+// that a hit needs no more than a read lock.
+type cache struct {
+	mu          sync.RWMutex
+	entries     map[string]*entry
+	first, last *entry // oldest and newest
+	bytes       int
+}
+
+type entry struct {
+	key        string
+	answer     *answer
+	used       atomic.Bool
+	prev, next *entry
+}
+
+func (e *entry) size() int {
+	size := entryOverhead + len(e.key) + len(e.answer.wire) + 2*len(e.answer.ttls)
+	if e.answer.ede != nil {
+		size += len(e.answer.ede.ExtraText)
+	}
+	return size
+}
+
+// get returns the answer under key, unless it or its route has expired.
+func (c *cache) get(key []byte, now instant) *answer {
+	c.mu.RLock()
+	e := c.entries[string(key)]
+	c.mu.RUnlock()
+	if e == nil || now >= e.answer.expires || e.answer.scope.lapsed(now) {
+		return nil
+	}
+	if !e.used.Load() {
+		e.used.Store(true)
+	}
+	return e.answer
+}
+
+// put stores an answer if current holds. Checking that under the lock keeps an
+// answer from slipping in behind the purge that should have dropped it.
+func (c *cache) put(key string, a *answer, current func() bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !current() {
+		return
+	}
+	if old := c.entries[key]; old != nil {
+		c.remove(old)
+	}
+	if a.expires <= a.fetched {
+		return
+	}
+	e := &entry{key: key, answer: a}
+	for c.bytes+e.size() > cacheBytes {
+		oldest := c.first
+		c.remove(oldest)
+		if oldest.used.Swap(false) {
+			c.add(oldest)
+		}
+	}
+	c.add(e)
+}
+
+// purge runs change and drops the entries that are then unwanted, as one step.
+func (c *cache) purge(change func(), unwanted func(key string, a *answer) bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+	for key, e := range c.entries {
+		if unwanted(key, e.answer) {
+			c.remove(e)
+		}
+	}
+}
+
+func (c *cache) add(e *entry) {
+	if c.entries == nil {
+		c.entries = make(map[string]*entry)
+	}
+	e.prev, e.next = c.last, nil
+	if c.last == nil {
+		c.first = e
+	} else {
+		c.last.next = e
+	}
+	c.last, c.entries[e.key] = e, e
+	c.bytes += e.size()
+}
+
+func (c *cache) remove(e *entry) {
+	if e.prev == nil {
+		c.first = e.next
+	} else {
+		e.prev.next = e.next
+	}
+	if e.next == nil {
+		c.last = e.prev
+	} else {
+		e.next.prev = e.prev
+	}
+	delete(c.entries, e.key)
+	c.bytes -= e.size()
+}

@@ -1,0 +1,157 @@
+package stubproxy
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/miekg/dns"
+)
+
+const (
+	holdWait        = 2 * time.Second
+	exchangeTimeout = 4 * time.Second // glibc gives up after five
+	maxAliases      = 16
+	maxReroutes     = 3
+)
+
+// An outcome is an answer as one query came by it.
+type outcome struct {
+	*answer
+	route  Kind
+	cached bool
+}
+
+// resolve answers q, following aliases from one route into the next.
+func (p *Proxy) resolve(ctx context.Context, q question) outcome {
+	first := p.resolveLeg(ctx, q)
+	if first.next == nil {
+		return first
+	}
+	whole, msg := first, first.message(p.now())
+	leg, aliases := first, int(first.aliases)
+	for leg.next != nil {
+		leg = p.resolveLeg(ctx, question{*leg.next, q.qtype, q.variant})
+		if aliases += int(leg.aliases); aliases > maxAliases {
+			leg.answer = failure(dns.ExtendedErrorCodeOther, errAliasLoop.Error())
+		}
+		if leg.failed() {
+			return outcome{leg.answer, first.route, false}
+		}
+		more := leg.message(p.now())
+		msg.Answer, msg.Ns, msg.Extra = append(msg.Answer, more.Answer...), append(msg.Ns, more.Ns...), more.Extra
+		msg.Rcode, msg.AuthenticatedData = more.Rcode, msg.AuthenticatedData && more.AuthenticatedData
+		whole.cached = whole.cached && leg.cached
+	}
+	joined, err := newAnswer(q, msg, p.now())
+	if err != nil {
+		joined = failure(dns.ExtendedErrorCodeInvalidData, err.Error())
+	}
+	joined.from, whole.answer = first.from, joined
+	return whole
+}
+
+// resolveLeg answers q as far as its own route can.
+func (p *Proxy) resolveLeg(ctx context.Context, q question) outcome {
+	key := q.key()
+	for range maxReroutes {
+		if a := p.cache.get([]byte(key), p.now()); a != nil {
+			return outcome{a, a.scope.kind, true}
+		}
+		v, route, open := p.awaitRoute(ctx, q)
+		if !open {
+			return outcome{answer: failure(dns.ExtendedErrorCodeNotReady,
+				"the claim on this name has lapsed and could not be verified again; see splitdns status"), route: Claim}
+		}
+		a, current := p.exchange(ctx, v, route, q), false
+		p.cache.put(key, a, func() bool {
+			current = p.stillStands(v, q, a)
+			return current && !a.failed()
+		})
+		if current {
+			return outcome{a, route.Kind, false}
+		}
+	}
+	return outcome{answer: failure(dns.ExtendedErrorCodeNotReady, "the route of this name keeps changing")}
+}
+
+// awaitRoute finds the route of q, waiting out a hold or a renewal that is late.
+func (p *Proxy) awaitRoute(ctx context.Context, q question) (v *view, route *Route, open bool) {
+	var timeout <-chan time.Time
+	for {
+		v = p.view.Load()
+		route, held := v.match(q.name, q.qtype)
+		lapsed := v.scopes[route.ID].lapsed(p.now())
+		if !held.wait && !lapsed {
+			return v, route, !held.closed
+		}
+		if timeout == nil {
+			timeout = time.After(holdWait)
+		}
+		select {
+		case <-v.replaced:
+		case <-timeout:
+			return v, route, !held.closed && !lapsed
+		case <-ctx.Done():
+			return v, route, false
+		}
+	}
+}
+
+// stillStands reports whether an answer that was asked for under one view may
+// be given now. An authority that ended during the exchange gives no answer.
+func (p *Proxy) stillStands(asked *view, q question, a *answer) bool {
+	v := p.view.Load()
+	if a.scope.lapsed(p.now()) {
+		return false
+	}
+	if v == asked {
+		return true
+	}
+	route, held := v.match(q.name, q.qtype)
+	return route.ID == a.scope.id && !held.closed && v.confirms(a)
+}
+
+// exchange asks the route's resolver, and keeps of its reply what it may say.
+func (p *Proxy) exchange(ctx context.Context, v *view, route *Route, q question) *answer {
+	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
+	defer cancel()
+	var a *answer
+	reply, from, err := route.Resolver.Resolve(ctx, q.message())
+	if err != nil {
+		a = failure(dns.ExtendedErrorCodeNoReachableAuthority, fmt.Sprintf("%s route: %v", route.Kind, err))
+	} else if a, err = v.accept(route, q, reply, p.now()); err != nil {
+		a = failure(dns.ExtendedErrorCodeInvalidData, fmt.Sprintf("%s: %v", from, err))
+	}
+	a.scope, a.from = v.scopes[route.ID], from
+	return a
+}
+
+func (v *view) accept(route *Route, q question, reply *dns.Msg, now instant) (*answer, error) {
+	var ede *dns.EDNS0_EDE
+	if opt := reply.IsEdns0(); opt != nil {
+		for _, option := range slices.Backward(opt.Option) {
+			if theirs, ok := option.(*dns.EDNS0_EDE); ok {
+				ede = extendedError(theirs.InfoCode, theirs.ExtraText)
+			}
+		}
+	}
+	if reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError {
+		if ede != nil {
+			return failure(ede.InfoCode, ede.ExtraText), nil
+		}
+		return failure(dns.ExtendedErrorCodeOther,
+			fmt.Sprintf("%s route: the resolver answered %s", route.Kind, dns.RcodeToString[reply.Rcode])), nil
+	}
+	aliases, next, err := v.confine(route, q, reply)
+	if err != nil {
+		return nil, err
+	}
+	a, err := newAnswer(q, reply, now)
+	if err != nil {
+		return nil, err
+	}
+	a.ede, a.aliases, a.next = ede, aliases, next
+	return a, nil
+}

@@ -1,0 +1,156 @@
+package stubproxy
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"splitdns/dnsname"
+)
+
+// A Kind is a class of route. Of two routes for one domain the lower kind wins.
+type Kind int
+
+// The kinds of route.
+const (
+	Local    Kind = iota + 1 // answered by the stub itself
+	Forward                  // the user's own rule
+	Claim                    // a validated claim
+	VPN                      // a domain of the user's VPN
+	Network                  // what cannot exist in the global DNS
+	Upstream                 // all else
+)
+
+func (k Kind) String() string {
+	if k < Local || k > Upstream {
+		return "none"
+	}
+	return [...]string{"local", "forward", "claim", "vpn", "network", "upstream"}[k-Local]
+}
+
+// A Resolver answers the queries of a route.
+type Resolver interface {
+	// Resolve returns a reply that the caller may change, and who gave it.
+	// The reply's AD flag is believed.
+	Resolve(ctx context.Context, query *dns.Msg) (reply *dns.Msg, from string, err error)
+}
+
+// A Route sends domains, and all below them, to a resolver.
+type Route struct {
+	// ID is unique in a table. Cached answers last as long as each new table
+	// has a route with the ID that they came through.
+	ID       string
+	Kind     Kind
+	Domains  []dnsname.Name
+	Resolver Resolver
+	Expires  time.Time // zero: never
+}
+
+// A Hold keeps domains from going upstream. It has no effect on other routes.
+type Hold struct {
+	Domains []dnsname.Name
+	Wait    bool // queries wait briefly for a table without this hold
+	Closed  bool // queries that still find it fail, rather than go upstream
+}
+
+// A Table says where each name goes. It is immutable.
+type Table struct {
+	routes   []Route
+	holds    []Hold
+	byDomain map[dnsname.Name]*Route
+	held     map[dnsname.Name]hold
+	network  *Route
+}
+
+type hold struct{ wait, closed bool }
+
+// NewTable returns a table of the given routes and the built-in ones. Of equal
+// routes for one domain the first wins. The first Network route also gets the
+// names that cannot exist in the global DNS; without one they do not exist at
+// all. The first Upstream route gets all names that are left.
+func NewTable(routes []Route, holds []Hold) *Table {
+	t := &Table{
+		routes: append(slices.Clone(routes),
+			Route{ID: "local", Kind: Local, Domains: localDomains, Resolver: localZones{}},
+			Route{ID: "no network", Kind: Network, Resolver: emptyZone{}},
+			Route{ID: "no upstream", Kind: Upstream, Resolver: noResolver{}},
+		),
+		holds:    slices.Clone(holds),
+		byDomain: make(map[dnsname.Name]*Route),
+		held:     make(map[dnsname.Name]hold),
+	}
+	for i := range t.routes {
+		route := &t.routes[i]
+		t.add(route, route.Domains)
+		switch {
+		case route.Kind == Network && t.network == nil:
+			t.network = route
+			t.add(route, networkDomains)
+		case route.Kind == Upstream:
+			t.add(route, []dnsname.Name{{}})
+		}
+	}
+	for _, h := range holds {
+		for _, domain := range h.Domains {
+			t.held[domain] = t.held[domain].or(hold{h.Wait, h.Closed})
+		}
+	}
+	return t
+}
+
+func (t *Table) add(route *Route, domains []dnsname.Name) {
+	for _, domain := range domains {
+		if other := t.byDomain[domain]; other == nil || route.Kind < other.Kind {
+			t.byDomain[domain] = route
+		}
+	}
+}
+
+func (h hold) or(other hold) hold { return hold{h.wait || other.wait, h.closed || other.closed} }
+
+// Lookup returns the route of a query, and the domain by which it matched.
+func (t *Table) Lookup(name dnsname.Name, qtype uint16) (Route, dnsname.Name) {
+	route, domain := t.lookup(name, qtype)
+	return *route, domain
+}
+
+func (t *Table) lookup(name dnsname.Name, qtype uint16) (*Route, dnsname.Name) {
+	domain := name
+	for t.byDomain[domain] == nil { // the root always has a route
+		domain = domain.Parent()
+	}
+	singleLabel := !name.IsRoot() && name.Parent().IsRoot()
+	if domain.IsRoot() && singleLabel && (qtype == dns.TypeA || qtype == dns.TypeAAAA) {
+		return t.network, name
+	}
+	return t.byDomain[domain], domain
+}
+
+// match returns the route of a query, and what holds it back.
+func (t *Table) match(name dnsname.Name, qtype uint16) (*Route, hold) {
+	route, _ := t.lookup(name, qtype)
+	var h hold
+	if route.Kind == Upstream && len(t.held) > 0 {
+		for domain := range name.Ancestry() {
+			h = h.or(t.held[domain])
+		}
+	}
+	return route, h
+}
+
+// owns reports whether a query goes through the route with this ID, unhindered.
+func (t *Table) owns(id string, name dnsname.Name, qtype uint16) bool {
+	route, h := t.match(name, qtype)
+	return route.ID == id && h == hold{}
+}
+
+// routesAlike reports whether every name goes the same way in both tables.
+func (t *Table) routesAlike(other *Table) bool {
+	return slices.EqualFunc(t.routes, other.routes, func(a, b Route) bool {
+		return a.ID == b.ID && a.Kind == b.Kind && slices.Equal(a.Domains, b.Domains)
+	}) && slices.EqualFunc(t.holds, other.holds, func(a, b Hold) bool {
+		return a.Wait == b.Wait && a.Closed == b.Closed && slices.Equal(a.Domains, b.Domains)
+	})
+}
