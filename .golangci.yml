@@ -7,6 +7,8 @@ linters:
   default: standard
   enable: [bodyclose, errorlint, misspell, revive, unconvert, unparam]
   settings:
+    misspell:
+      ignore-rules: [adn] # authentication domain name
     revive:
       rules:
         - name: exported
