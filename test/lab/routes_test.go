@@ -62,10 +62,10 @@ func TestNamesOutsideTheGlobalDNSGoToTheNetwork(t *testing.T) {
 
 func TestSearchDomainRoutesNothing(t *testing.T) {
 	t.Parallel()
-	o := testbed.NewOffice(t, testbed.OfficeConfig{})
-	o.Offer(testbed.DNRv4(o.Resolver()),
-		testbed.Option{Code: 15, Body: []byte("acme.net")},
-		testbed.Option{Code: 119, Body: []byte("\x09elsewhere\x03org\x00")})
+	o := testbed.NewOffice(t, testbed.OfficeConfig{
+		Dnsmasq: "dhcp-option=option:domain-name,acme.net\ndhcp-option=option:domain-search,elsewhere.org\n",
+	})
+	o.Offer(testbed.DNRv4(o.Resolver()))
 	d := o.Join("")
 	d.AwaitLink(eth0, "a server and two domains", func(l testbed.LinkStatus) bool { return len(l.Hints) == 3 })
 

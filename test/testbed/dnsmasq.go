@@ -7,7 +7,8 @@ import (
 	"strings"
 )
 
-// DnsmasqConfig describes a DHCPv4 server.
+// DnsmasqConfig describes a DHCPv4 server. Options that dnsmasq knows to be
+// text, such as 15 and 119, belong in Extra: it would send their hex as the text.
 type DnsmasqConfig struct {
 	Interface string
 	Range     string   // "FIRST,LAST"

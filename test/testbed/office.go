@@ -49,6 +49,7 @@ type OfficeConfig struct {
 	UpstreamAddress string          // PublicIPv4 by default
 	Local           Protocol        // what Resolver announces; DoT by default
 	LocalCert       func(*Lab) Cert // a trusted one for LocalADN by default
+	Dnsmasq         string          // more dnsmasq.conf
 }
 
 // NewOffice builds the network and starts both resolvers.
@@ -99,7 +100,7 @@ func (o *Office) Offer(options ...Option) {
 		Interface: "lan",
 		Range:     "10.0.0.100,10.0.0.200",
 		Options:   options,
-		Extra:     "dhcp-option=option:dns-server," + LocalIPv4 + "\n",
+		Extra:     "dhcp-option=option:dns-server," + LocalIPv4 + "\n" + o.config.Dnsmasq,
 	})
 }
 
