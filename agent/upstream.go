@@ -8,10 +8,10 @@ import (
 	"splitdns/internal/transport"
 )
 
-// The states of a resolver, beside those of transport.Health.
+// The states of a resolver.
 const (
-	up       = "up"
-	down     = "down"
+	up       = transport.Up
+	down     = transport.Down
 	unusable = "unusable"
 )
 
