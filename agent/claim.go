@@ -2,6 +2,7 @@ package agent
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"splitdns/claims"
@@ -45,10 +46,11 @@ type claim struct {
 	until  time.Time // when the approval lapses
 	ds     [][]byte
 
-	// seniority is set from the first approval on this attachment until the
-	// DNS says no. For so long the claim's names are secrets, which fail
-	// rather than go upstream. The lowest wins a name that two claims hold.
-	seniority uint64
+	// secrets are domains that were validated on this attachment, by this claim
+	// or the one that it replaced. They fail rather than go upstream, until the
+	// DNS says no.
+	secrets   []dnsname.Name
+	seniority uint64 // the order of first approval; zero before it
 
 	paired   bool      // the link offers the claim's resolver
 	due      time.Time // of the next attempt; or, if not paired, the end of the grace
@@ -56,7 +58,24 @@ type claim struct {
 	failures int       // in a row
 }
 
-func (c *claim) sealed() bool { return c.seniority != 0 }
+func (c *claim) sealed() bool { return len(c.secrets) > 0 }
+
+// inherit takes over the secrets that an update of a claim still covers. Every
+// update has a new salt, and so is a new claim that starts unproven.
+func (c *claim) inherit(old *claim) {
+	if !c.eligible || c.Resolver() != old.Resolver() || c.Parent() != old.Parent() {
+		return
+	}
+	covered := make(map[dnsname.Name]bool)
+	for _, domain := range c.domains {
+		covered[domain] = true
+	}
+	for _, secret := range old.secrets {
+		if slices.ContainsFunc(slices.Collect(secret.Ancestry()), func(n dnsname.Name) bool { return covered[n] }) {
+			c.secrets = append(c.secrets, secret)
+		}
+	}
+}
 
 func (a *Agent) newClaim(l *link, key string, o offered, now time.Time) *claim {
 	c := &claim{offered: o, key: key, subdomains: o.Subdomains(), domains: o.Domains()}
@@ -94,7 +113,7 @@ func (a *Agent) age(l *link, c *claim, now time.Time) {
 		a.enter(l, c, Pending, "", "it is being verified")
 	case !c.paired && (wasPaired || clock.Passed(c.due, now)):
 		c.abandon()
-		c.due, c.seniority = time.Time{}, 0
+		c.due, c.secrets, c.seniority = time.Time{}, nil, 0
 		a.enter(l, c, Unverifiable, "", fmt.Sprintf("%s does not offer the claim's resolver, %s", l.Name, c.Resolver()))
 	case c.state == Validated && clock.Passed(c.until, now):
 		c.due = now
@@ -106,15 +125,15 @@ func (a *Agent) age(l *link, c *claim, now time.Time) {
 func (a *Agent) decide(l *link, c *claim, v claims.Verdict, took time.Duration, now time.Time) {
 	switch v.Outcome {
 	case claims.Approved:
-		if !c.sealed() {
+		if c.seniority == 0 {
 			a.serial++
 			c.seniority = a.serial
 		}
-		c.until, c.ds, c.failures = now.Add(v.Lifetime), v.DS, 0
+		c.until, c.ds, c.secrets, c.failures = now.Add(v.Lifetime), v.DS, slices.Clip(c.domains), 0
 		c.due = now.Add(renewalDelay(v.Lifetime, took))
 		a.enter(l, c, Validated, v.Method, v.Reason)
 	case claims.Denied:
-		c.seniority = 0
+		c.secrets, c.seniority = nil, 0
 		c.backOff(firstRejection, now)
 		a.enter(l, c, Rejected, v.Method, v.Reason)
 	case claims.Bogus:

@@ -169,3 +169,19 @@ func TestRouteEndsWithWhatCarriedIt(t *testing.T) {
 		})
 	}
 }
+
+func TestUpdatedClaimKeepsItsSecretsUntilItsVerdict(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.offer(officeOffer(w.approved(300, "dns.acme.net", "payroll")))
+		w.public.SetHandler(func(query *dns.Msg) *dns.Msg { return new(dns.Msg).SetRcode(query, dns.RcodeServerFailure) })
+		w.offer(officeOffer(w.approved(300, "dns.acme.net", "payroll", "new")))
+		w.expectRoute(secret, "claim", "")
+		w.expectRoute("new.acme.net", "upstream", "tls://dns.public.net")
+		if w.expect(secret, "SERVFAIL"); w.public.Saw(secret) {
+			w.Error("the name went upstream")
+		}
+		w.public.SetHandler(nil)
+		w.wait(maxSealedRetry)
+		w.expect(secret, internal)
+	})
+}

@@ -29,6 +29,10 @@ func (a *Agent) planClaims(p *plan) {
 		}
 	}
 
+	for _, rivals := range holders {
+		rank(rivals)
+	}
+
 	routes := make(map[string]int) // by ID, the place in p.routes
 	var chain []*authority
 	var id []byte
@@ -56,45 +60,48 @@ func (a *Agent) planClaims(p *plan) {
 	}
 }
 
-// authorities returns the validated claims, the preferred first, and puts the
-// others into the plan as holds and notes.
-//
-// Within a link the network's priorities decide. Between links the claim that
-// was validated first keeps its names, so a newcomer cannot displace it.
-func (a *Agent) authorities(p *plan) []*authority {
-	var queues [][]*authority
+// rank orders the holders of one domain, given by seniority. The link that
+// proved the domain first keeps it, so that a newcomer cannot displace it.
+// Within a link the network's priorities decide.
+func rank(holders []*authority) {
+	if len(holders) == 1 {
+		return
+	}
+	arrival := make(map[*link]int)
+	for i, holder := range slices.Backward(holders) {
+		arrival[holder.link] = i
+	}
+	slices.SortStableFunc(holders, func(x, y *authority) int {
+		return cmp.Or(cmp.Compare(arrival[x.link], arrival[y.link]), cmp.Compare(x.resolvers[0].rank, y.resolvers[0].rank))
+	})
+}
+
+// authorities returns the validated claims by seniority, and puts the others
+// into the plan as holds and notes.
+func (a *Agent) authorities(p *plan) (authorities []*authority) {
 	for _, l := range a.links {
-		var queue []*authority
 		for _, c := range l.claims {
 			if c.state == Validated {
-				queue = append(queue, &authority{c, l, l.resolversOf(c)})
+				authorities = append(authorities, &authority{c, l, l.resolversOf(c)})
 			} else {
 				p.holdBack(l, c)
 			}
 		}
-		if len(queue) > 0 {
-			queues = append(queues, queue)
-		}
 	}
-	bySeniority := func(x, y *authority) int { return cmp.Compare(x.seniority, y.seniority) }
-	slices.SortFunc(queues, func(x, y []*authority) int {
-		return bySeniority(slices.MinFunc(x, bySeniority), slices.MinFunc(y, bySeniority))
-	})
-	for _, queue := range queues {
-		slices.SortStableFunc(queue, func(x, y *authority) int { return cmp.Compare(x.resolvers[0].rank, y.resolvers[0].rank) })
-	}
-	return slices.Concat(queues...)
+	slices.SortFunc(authorities, func(x, y *authority) int { return cmp.Compare(x.seniority, y.seniority) })
+	return authorities
 }
 
 func (p *plan) holdBack(l *link, c *claim) {
-	if c.state == Pending || c.sealed() {
-		p.holds = append(p.holds, stubproxy.Hold{Domains: c.domains, Wait: c.state == Pending, Closed: c.sealed()})
+	text := fmt.Sprintf("the claim of %s on %s is %s: %s", c.Resolver(), l.Name, c.state, c.reason)
+	if len(c.secrets) > 0 {
+		p.holds = append(p.holds, stubproxy.Hold{Domains: c.secrets, Closed: true})
+		p.notes = append(p.notes, note{domains: c.secrets, text: text, closed: true})
 	}
-	p.notes = append(p.notes, note{
-		domains: c.domains,
-		text:    fmt.Sprintf("the claim of %s on %s is %s: %s", c.Resolver(), l.Name, c.state, c.reason),
-		closed:  c.sealed(),
-	})
+	if c.state == Pending {
+		p.holds = append(p.holds, stubproxy.Hold{Domains: c.domains, Wait: true})
+	}
+	p.note(c.domains, "%s", text)
 }
 
 func (a *Agent) planClaimRoute(p *plan, id string, chain []*authority) {

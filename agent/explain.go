@@ -3,6 +3,7 @@ package agent
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/miekg/dns"
 
@@ -31,7 +32,7 @@ func (a *Agent) Explain(name dnsname.Name) Explanation {
 		case n.closed && e.Route == stubproxy.Upstream.String():
 			e.Route, e.Resolver = stubproxy.Claim.String(), ""
 			e.Reason = "it was validly claimed on this network, so it fails rather than go upstream; " + n.text
-		case !slices.Contains(e.Notes, n.text):
+		case !slices.Contains(e.Notes, n.text) && !strings.HasSuffix(e.Reason, n.text):
 			e.Notes = append(e.Notes, n.text)
 		}
 	}

@@ -23,6 +23,12 @@ type Link struct {
 	Unlisted   bool   // status leaves the link out unless it has something to show
 }
 
+// routable returns the addresses by which the link can lead anywhere. The
+// links of containers, which come and go, have none.
+func (l Link) routable() []netip.Prefix {
+	return slices.DeleteFunc(slices.Clone(l.Addresses), func(p netip.Prefix) bool { return !p.Addr().IsGlobalUnicast() })
+}
+
 // A link is one attachment, and what has been learned on it.
 type link struct {
 	Link
@@ -44,7 +50,7 @@ func (a *Agent) SetLinks(links []Link) {
 				return false
 			}
 			a.detach(l)
-			changed = changed || !l.Unlisted
+			changed = changed || len(l.routable()) > 0
 			return true
 		})
 		for _, next := range links {
@@ -54,8 +60,7 @@ func (a *Agent) SetLinks(links []Link) {
 				a.links = append(a.links, l)
 				a.emit("link", next.Name, "attached")
 			}
-			// Containers come and go, but only the machine's own links move it.
-			changed = changed || !next.Unlisted && !slices.Equal(l.Addresses, next.Addresses)
+			changed = changed || !slices.Equal(l.routable(), next.routable())
 			l.Link = next
 		}
 		slices.SortFunc(a.links, func(x, y *link) int { return cmp.Compare(x.Index, y.Index) })

@@ -83,10 +83,14 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 	}
 
 	names := 0
+	var replaced []*claim
 	l.claims = slices.DeleteFunc(l.claims, func(c *claim) bool {
 		o, ok := standing[c.key]
 		if !ok {
 			a.withdraw(l, c)
+			if c.sealed() {
+				replaced = append(replaced, c)
+			}
 			return true
 		}
 		c.offered, names = o, names+len(c.domains)
@@ -101,7 +105,11 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 			continue
 		}
 		if size := len(o.Subdomains()); len(l.claims) < maxClaims && names+size <= maxNames {
-			l.claims, names = append(l.claims, a.newClaim(l, key, o, now)), names+size
+			c := a.newClaim(l, key, o, now)
+			for _, old := range replaced {
+				c.inherit(old)
+			}
+			l.claims, names = append(l.claims, c), names+size
 		} else {
 			refused = append(refused, o)
 		}

@@ -68,10 +68,14 @@ func TestLocalAnswerNeverCarriesAD(t *testing.T) {
 func TestFirstLinkToProveANameKeepsIt(t *testing.T) {
 	inWorld(t, func(w *world) {
 		c := w.approved(5, "dns.acme.net", "payroll")
-		w.offer(officeOffer(c))
+		older := w.claim("dns.acme.net", "other.net", "x")
+		w.must(w.public.Set(verificationRecord(older, 300)))
 		w.resolver(eth.Name, officeAddr, "dns.acme.net", secret+". A 10.1.0.80")
 		w.SetLinks([]Link{eth, wlan})
-		w.SetOffers(eth.Attachment, []discovery.Offer{officeOffer(c)})
+		w.SetOffers(eth.Attachment, []discovery.Offer{officeOffer(older)})
+		w.wait(time.Second)
+		w.offer(officeOffer(c))
+		w.SetOffers(eth.Attachment, []discovery.Offer{officeOffer(older, c)})
 		w.wait(time.Minute)
 		w.expect(secret, internal)
 		if e := w.expectRoute(secret, "claim", "dns.acme.net"); e.Link != wlan.Name || !strings.Contains(e.Reason, "on eth0 is also") {

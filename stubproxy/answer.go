@@ -119,18 +119,23 @@ func findTTLs(wire []byte, records int) []uint16 {
 	return offsets
 }
 
-// appendAged appends the answer's wire form with its TTLs counted down.
+// appendAged appends the answer's wire form with its TTLs counted down. None
+// outlasts the route, or clients would keep what we must forget.
 func (a *answer) appendAged(b []byte, now instant) []byte {
 	start := len(b)
 	b = append(b, a.wire...)
-	if age := uint32(max(now-a.fetched, 0) / time.Second); age > 0 {
-		for _, at := range a.ttls {
-			ttl := b[start+int(at):]
-			be.PutUint32(ttl, max(be.Uint32(ttl), age)-age)
-		}
+	age, most := seconds(now-a.fetched), uint32(maxTTL)
+	if a.scope != nil {
+		most = seconds(instant(a.scope.expires.Load()) - now)
+	}
+	for _, at := range a.ttls {
+		ttl := b[start+int(at):]
+		be.PutUint32(ttl, min(max(be.Uint32(ttl), age)-age, most))
 	}
 	return b
 }
+
+func seconds(d time.Duration) uint32 { return uint32(min(max(d/time.Second, 0), math.MaxUint32)) }
 
 // message unpacks the answer as it stands now.
 func (a *answer) message(now instant) *dns.Msg {

@@ -20,6 +20,7 @@ type Proxy struct {
 	start    time.Time
 	cache    cache
 	inFlight atomic.Int32
+	flights  flights
 	clients  clients
 	observer atomic.Pointer[func(Result)]
 
@@ -71,6 +72,7 @@ func (p *Proxy) SetTable(table *Table) {
 		name, rest, _ := dnsname.Cut([]byte(key))
 		return !table.owns(a.scope.id, name, be.Uint16(rest)) || !next.confirms(a)
 	})
+	p.flights.divert(next)
 }
 
 // Flush empties the cache.

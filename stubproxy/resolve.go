@@ -64,12 +64,7 @@ func (p *Proxy) resolveLeg(ctx context.Context, q question) outcome {
 			return outcome{answer: failure(dns.ExtendedErrorCodeNotReady,
 				"the claim on this name has lapsed and could not be verified again; see splitdns status"), route: Claim}
 		}
-		a, current := p.exchange(ctx, v, route, q), false
-		p.cache.put(key, a, func() bool {
-			current = p.stillStands(v, q, a)
-			return current && !a.failed()
-		})
-		if current {
+		if a := p.fetch(ctx, v, route, q); a != nil {
 			return outcome{a, route.Kind, false}
 		}
 	}
@@ -99,24 +94,8 @@ func (p *Proxy) awaitRoute(ctx context.Context, q question) (v *view, route *Rou
 	}
 }
 
-// stillStands reports whether an answer that was asked for under one view may
-// be given now. An authority that ended during the exchange gives no answer.
-func (p *Proxy) stillStands(asked *view, q question, a *answer) bool {
-	v := p.view.Load()
-	if a.scope.lapsed(p.now()) {
-		return false
-	}
-	if v == asked {
-		return true
-	}
-	route, held := v.match(q.name, q.qtype)
-	return route.ID == a.scope.id && !held.closed && v.confirms(a)
-}
-
 // exchange asks the route's resolver, and keeps of its reply what it may say.
 func (p *Proxy) exchange(ctx context.Context, v *view, route *Route, q question) *answer {
-	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
-	defer cancel()
 	var a *answer
 	reply, from, err := route.Resolver.Resolve(ctx, q.message())
 	if err != nil {

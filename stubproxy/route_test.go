@@ -2,6 +2,7 @@ package stubproxy
 
 import (
 	"context"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -125,7 +126,9 @@ func TestExpiredRouteServesNothingEvenIfNoTableReplacesIt(t *testing.T) {
 		public, route := newFake(t, ""), claimRoute(newFake(t, "app.corp.net. 3600 A 10.0.0.1"), "corp.net")
 		route.Expires = clock.Now().Add(time.Minute)
 		p := proxyWith(upstreamRoute(public), route)
-		expect(t, p, "app.corp.net", "NOERROR 10.0.0.1")
+		if ttl := expect(t, p, "app.corp.net", "NOERROR 10.0.0.1").Answer[0].Header().Ttl; ttl != 60 {
+			t.Errorf("clients may keep the answer for %d s, want the route's 60", ttl)
+		}
 		time.Sleep(time.Minute)
 		expect(t, p, "app.corp.net", "SERVFAIL")
 		expectAsked(t, public, 0)
@@ -151,5 +154,31 @@ func TestClaimedNameFailsWhenItsResolverIsDown(t *testing.T) {
 		public := newFake(t, "app.corp.net. A 192.0.2.1")
 		expect(t, proxyWith(upstreamRoute(public), claimRoute(silent{}, "corp.net")), "app.corp.net", "SERVFAIL")
 		expectAsked(t, public, 0)
+	})
+}
+
+func TestExchangeIsCalledOffWhenItsRouteEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		up, began := upstreamRoute(newFake(t, "app.corp.net. A 192.0.2.1")), time.Now()
+		p := proxyWith(up, claimRoute(silent{}, "corp.net"))
+		time.AfterFunc(time.Second, func() { p.SetTable(NewTable([]Route{up}, nil)) })
+		expect(t, p, "app.corp.net", "NOERROR 192.0.2.1")
+		if took := time.Since(began); took != time.Second {
+			t.Errorf("the exchange went on for %s", took)
+		}
+	})
+}
+
+func TestIdenticalQueriesShareOneExchange(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		public := newFake(t, "a.net. 0 A 192.0.2.1")
+		public.tamper = func(*dns.Msg) { time.Sleep(time.Second) }
+		p := proxyWith(upstreamRoute(public))
+		var clients sync.WaitGroup
+		for range 10 {
+			clients.Go(func() { expect(t, p, "a.net", "NOERROR 192.0.2.1") })
+		}
+		clients.Wait()
+		expectAsked(t, public, 1)
 	})
 }

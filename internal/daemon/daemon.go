@@ -13,6 +13,7 @@ import (
 	"splitdns/agent"
 	"splitdns/internal/config"
 	"splitdns/internal/control"
+	"splitdns/internal/host"
 	"splitdns/internal/transport"
 	"splitdns/stubproxy"
 )
@@ -43,7 +44,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	return d.Run(ctx, d.links.run)
+	return d.Run(ctx, d.links.run, func(ctx context.Context) error { return host.WatchClock(ctx, backend{d}.Refresh) })
 }
 
 // Open opens all sockets, so that whatever can fail at the start has failed
