@@ -4,6 +4,8 @@
 package discovery
 
 import (
+	"crypto"
+	"crypto/x509"
 	"net/netip"
 	"time"
 
@@ -17,6 +19,11 @@ type Source string
 // The sources.
 const (
 	DHCPv4 Source = "dhcpv4"
+	DHCPv6 Source = "dhcpv6"
+	RA     Source = "ra"
+	PvD    Source = "pvd"
+	DDR    Source = "ddr"
+	VPN    Source = "vpn"
 )
 
 // An Offer is what one source has said, as far as it shares one lifetime.
@@ -30,7 +37,23 @@ type Offer struct {
 	Servers   []netip.Addr   // plain DNS servers
 	Domains   []dnsname.Name // search domains: hints, which never route
 	Portal    string         // the captive portal API's URI (RFC 8910)
+	NAT64     []netip.Prefix // PREF64 (RFC 8781)
 	Ignored   []Ignored
+
+	pvdID  dnsname.Name // the explicit PvD that an RA's offer belongs to; the root for none
+	router *router      // set on one offer of each router and PvD
+}
+
+// A router is what the RAs of one router and PvD tell the other carriers.
+type router struct {
+	dhcpv6   bool           // the M or O flag is set
+	prefixes []netip.Prefix // of the prefix options that are still valid
+
+	// From the PvD option, if there is one (RFC 8801 §3.1).
+	fetch    bool // H
+	legacy   bool // L
+	delay    uint8
+	sequence uint16
 }
 
 // Ignored is a part of an offer that could not be used.
@@ -47,4 +70,20 @@ type Resolver struct {
 	ALPN      []string     // as offered, known to us or not
 	Port      uint16       // zero: each protocol's default
 	DoHPath   string       // a URI template (RFC 9461 §5)
+
+	// Pins, if there are any, authenticate the resolver in place of a
+	// certificate authority (RFC 9464 §4).
+	Pins []Pin
+
+	// A resolver found by DDR has a Designator, the plain server that named it.
+	// Its ADN is then only that server's word, and Certificate, if it is not
+	// nil, is the one that it showed, from a trusted authority.
+	Designator  netip.Addr
+	Certificate *x509.Certificate
+}
+
+// A Pin is the digest of a DER SubjectPublicKeyInfo.
+type Pin struct {
+	Hash   crypto.Hash
+	Digest []byte
 }

@@ -2,12 +2,15 @@ package discovery
 
 import (
 	"context"
+	"crypto/x509"
 	"net"
 	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"splitdns/internal/clock"
 )
 
 // A Link is the network interface on which a Session asks.
@@ -27,7 +30,13 @@ type Address struct {
 }
 
 // Options adjust a Session. The zero value is the default.
-type Options struct{}
+type Options struct {
+	// Roots are trusted for resolvers and PvD servers. Nil means the system's.
+	Roots *x509.CertPool
+	// Dial connects to resolvers and PvD servers through the named link. Nil
+	// means real sockets.
+	Dial func(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error)
+}
 
 // A carrier learns offers in one way until ctx ends. After each change it
 // passes all its offers to report.
@@ -38,6 +47,18 @@ type inbox struct {
 	link    atomic.Pointer[Link]
 	changed chan struct{} // link has been replaced
 	refresh chan struct{}
+
+	offers  atomic.Pointer[[]Offer] // of the carriers before this one; some may have expired
+	offered chan struct{}           // offers has been replaced
+}
+
+// known returns the offers of the carriers before this one that still stand.
+func (in *inbox) known() []Offer {
+	offers, now := in.offers.Load(), clock.Now()
+	if offers == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(*offers), func(o Offer) bool { return clock.Passed(o.Expires, now) })
 }
 
 // A Session learns what one attachment of one link offers.
@@ -54,11 +75,14 @@ func NewSession(link Link, _ Options, report func([]Offer)) *Session {
 	return newSession(link, report, dhcpv4Carrier(exchangeDHCPv4))
 }
 
-// newSession reports offers in the order of their carriers.
+// newSession reports offers in the order of their carriers. A carrier can build
+// on the offers of those before it, and so data moves one way.
 func newSession(link Link, report func([]Offer), carriers ...carrier) *Session {
 	s := &Session{carriers: carriers, report: report}
 	for range carriers {
-		s.inboxes = append(s.inboxes, &inbox{changed: make(chan struct{}, 1), refresh: make(chan struct{}, 1)})
+		s.inboxes = append(s.inboxes, &inbox{
+			changed: make(chan struct{}, 1), refresh: make(chan struct{}, 1), offered: make(chan struct{}, 1),
+		})
 	}
 	s.Update(link)
 	return s
@@ -86,6 +110,11 @@ func (s *Session) Run(ctx context.Context) {
 			return
 		case u := <-updates:
 			offers[u.carrier] = u.offers
+			for i := u.carrier + 1; i < len(s.inboxes); i++ {
+				before := slices.Concat(offers[:i]...)
+				s.inboxes[i].offers.Store(&before)
+				signal(s.inboxes[i].offered)
+			}
 			s.report(slices.Concat(offers...))
 		}
 	}

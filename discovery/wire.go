@@ -23,8 +23,8 @@ func cutSized(b []byte, width int) (field, rest []byte, err error) {
 	return b[:size], b[size:], nil
 }
 
-// parseServerAddresses decodes a list of addresses of size octets each. It drops
-// repeats, and those that cannot be a server on the network (RFC 9463 §4.2).
+// parseServerAddresses decodes a list of addresses of size octets each. Those
+// that cannot be a server's are dropped one by one (RFC 9463 §4.2).
 func parseServerAddresses(b []byte, size int) ([]netip.Addr, error) {
 	if len(b) == 0 || len(b)%size != 0 {
 		return nil, fmt.Errorf("address length %d is not a positive multiple of %d", len(b), size)
@@ -32,12 +32,18 @@ func parseServerAddresses(b []byte, size int) ([]netip.Addr, error) {
 	var addresses []netip.Addr
 	for octets := range slices.Chunk(b, size) {
 		a, _ := netip.AddrFromSlice(octets)
-		if (a.IsGlobalUnicast() || a.IsLinkLocalUnicast()) && !slices.Contains(addresses, a) {
-			addresses = append(addresses, a)
-		}
+		addresses = appendServer(addresses, a)
 	}
 	if len(addresses) == 0 {
 		return nil, errors.New("every address is loopback, multicast, broadcast or unspecified")
 	}
 	return addresses, nil
+}
+
+// appendServer leaves out repeats, and addresses that cannot be a server on the network.
+func appendServer(addresses []netip.Addr, a netip.Addr) []netip.Addr {
+	if a = a.Unmap(); (a.IsGlobalUnicast() || a.IsLinkLocalUnicast()) && !slices.Contains(addresses, a) {
+		return append(addresses, a)
+	}
+	return addresses
 }

@@ -19,6 +19,9 @@ type Options struct {
 	Dial     DialFunc       // nil is Dial
 	Roots    *x509.CertPool // nil is the system's roots
 	OnChange func()         // called when Health changes; must not block
+
+	// Verify, if set, judges the server's certificates in place of Roots and Host.
+	Verify func(tls.ConnectionState) error
 }
 
 // A Client is one endpoint with its connection and health. It dials when it is
@@ -47,6 +50,8 @@ func NewClient(e Endpoint, opts Options) *Client {
 			ServerName:         e.Host,
 			RootCAs:            opts.Roots,
 			NextProtos:         []string{string(e.Protocol)},
+			InsecureSkipVerify: opts.Verify != nil,
+			VerifyConnection:   opts.Verify,
 			MinVersion:         tls.VersionTLS12,
 			ClientSessionCache: tls.NewLRUClientSessionCache(1),
 		}},

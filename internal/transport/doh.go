@@ -29,7 +29,7 @@ func openDoH(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
 	if err != nil {
 		return nil, err
 	}
-	template, err := http.NewRequestWithContext(ctx, http.MethodPost, "https://"+d.endpoint.authority()+path, nil)
+	template, err := http.NewRequestWithContext(ctx, http.MethodPost, d.endpoint.origin()+path, nil)
 	if err != nil {
 		return nil, err
 	}

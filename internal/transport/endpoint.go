@@ -24,6 +24,8 @@ const (
 	Do53 Protocol = "do53"
 	DoT  Protocol = "dot"
 	DoH  Protocol = "h2"
+	DoQ  Protocol = "doq"
+	DoH3 Protocol = "h3"
 )
 
 var protocols = map[Protocol]struct {
@@ -33,6 +35,8 @@ var protocols = map[Protocol]struct {
 	Do53: {"", 53},
 	DoT:  {"tls", 853},
 	DoH:  {"https", 443},
+	DoQ:  {"quic", 853},
+	DoH3: {"h3", 443},
 }
 
 var openers = map[Protocol]opener{DoT: openDoT, DoH: openDoH}
@@ -45,6 +49,9 @@ type Endpoint struct {
 	Port     uint16 // 0 is the protocol's default
 	Path     string // the URI template, for DoH
 	Link     string // the only link to use; "" is normal routing
+
+	// Authority is DoH's URI host where that is not Host (RFC 9462 §6.3).
+	Authority netip.Addr
 }
 
 // String returns e as ParseEndpoint reads it.
@@ -83,6 +90,14 @@ func (e Endpoint) authority() string {
 		host += ":" + strconv.Itoa(int(e.Port))
 	}
 	return host
+}
+
+// origin returns the scheme and authority of DoH requests.
+func (e Endpoint) origin() string {
+	if e.Authority.IsValid() {
+		e.Host = e.Authority.String()
+	}
+	return "https://" + e.authority()
 }
 
 // expandPath returns the path to POST to: the template with no variable
