@@ -106,6 +106,8 @@ func TestEachFaultHasItsLineAndCause(t *testing.T) {
 		{"upstream = [\n{preset = 'quad9'},\n{preset = 'quad8'}]", `3: preset: "quad8" is not one of`},
 		{"[[upstream]]\nurl = 'tls://dns.example'", "2: url: "},
 		{"[[upstream]]\nurl = 'tls://dns.example'\naddresses = ['::ffff:127.0.0.54']", "3: addresses: 127.0.0.54 is systemd-resolved's stub"},
+		{"listen = ['127.0.0.1:853']\n[[upstream]]\nurl = 'quic://127.0.0.1'", "3: url: 127.0.0.1:853 is where splitdns itself listens"},
+		{"listen = ['127.0.0.1:443']\n[[forward]]\ndomain = 'lan'\nto = 'h3://127.0.0.1/q'", "4: to: 127.0.0.1:443 is where splitdns itself listens"},
 		{"[[upstream]]\nurl = 'tls://127.0.0.153:53'", "2: url: 127.0.0.153:53 is where splitdns itself listens"},
 		{forward + "to = '127.0.0.153'", "3: to: 127.0.0.153:53 is where splitdns itself listens"},
 		{"listen = ['0.0.0.0']\n" + forward + "to = '127.0.0.9'", "4: to: 127.0.0.9:53 is where"},

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -11,8 +10,6 @@ import (
 	"splitdns/dnsname"
 	"splitdns/internal/transport"
 )
-
-var defaultPorts = map[transport.Protocol]uint16{transport.Do53: 53, transport.DoT: 853, transport.DoH: 443}
 
 func presets() map[string]Upstream {
 	at := func(url string, addresses ...string) Upstream {
@@ -45,7 +42,7 @@ func (c *Config) readUpstream(t *table) Upstream {
 		t.missing("a url or a preset")
 	case urlOK && addressesOK:
 		if endpoint, ok := c.checkResolver(t, "url", u.URL, u.Addresses); ok && endpoint.Protocol == transport.Do53 {
-			t.fail("url", "%q is plain DNS, which any network can read and forge; use an https:// or tls:// URL", u.URL)
+			t.fail("url", "%q is plain DNS, which any network can read and forge; use an https://, h3://, tls:// or quic:// URL", u.URL)
 		}
 	}
 	return u
@@ -104,7 +101,7 @@ func (c *Config) checkResolver(t *table, key, url string, addresses []netip.Addr
 		key = "addresses"
 	}
 	for _, addr := range endpoint.Addrs {
-		target := netip.AddrPortFrom(addr, cmp.Or(endpoint.Port, defaultPorts[endpoint.Protocol]))
+		target := endpoint.AddrPort(addr)
 		switch {
 		case isResolvedStub(target.Addr()):
 			t.fail(key, "%s is systemd-resolved's stub, which sends its queries to splitdns; they would loop", addr)

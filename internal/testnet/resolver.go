@@ -24,7 +24,7 @@ type Resolver struct {
 type Query struct {
 	Name     string // in lower case, with the final dot
 	Type     uint16
-	Protocol string // "udp", "tcp", "dot" or "h2"
+	Protocol string // "udp", "tcp", "dot", "h2", "doq" or "h3"
 }
 
 // NewResolver returns a Resolver without records.

@@ -36,9 +36,7 @@ func (n *Network) AddResolver(link string, addr netip.Addr, r *Resolver, cert tl
 			n.accept(tls.NewListener(ln, config("dot")), func(conn net.Conn) { r.serveStream("dot", conn) })
 		},
 		443: func(ln net.Listener) {
-			mux := http.NewServeMux()
-			mux.HandleFunc("POST /dns-query", r.serveHTTP)
-			server := &http.Server{Handler: mux, ErrorLog: log.New(io.Discard, "", 0), ReadHeaderTimeout: time.Minute}
+			server := &http.Server{Handler: r.doh("h2"), ErrorLog: log.New(io.Discard, "", 0), ReadHeaderTimeout: time.Minute}
 			context.AfterFunc(n.life, func() { _ = server.Close() })
 			_ = server.Serve(tls.NewListener(ln, config("h2")))
 		},
@@ -71,12 +69,18 @@ func (r *Resolver) serveStream(protocol string, conn net.Conn) {
 	}
 }
 
-func (r *Resolver) serveHTTP(w http.ResponseWriter, req *http.Request) {
+func (r *Resolver) doh(protocol string) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("POST /dns-query", func(w http.ResponseWriter, req *http.Request) { r.serveHTTP(protocol, w, req) })
+	return mux
+}
+
+func (r *Resolver) serveHTTP(protocol string, w http.ResponseWriter, req *http.Request) {
 	query, err := io.ReadAll(io.LimitReader(req.Body, dns.MaxMsgSize))
 	if err != nil {
 		return
 	}
-	reply := r.respond("h2", query)
+	reply := r.respond(protocol, query)
 	if reply == nil {
 		<-req.Context().Done()
 		return

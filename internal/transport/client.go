@@ -131,6 +131,7 @@ func (c *Client) exchangeEncrypted(ctx context.Context, req request) (*dns.Msg, 
 	// off more than once.
 	const maxRetries = 8
 	untried := len(c.endpoint.Addrs)
+	start := time.Now()
 	for retries := 0; ; retries++ {
 		cn, err := c.acquire(ctx)
 		if err != nil {
@@ -154,7 +155,9 @@ func (c *Client) exchangeEncrypted(ctx context.Context, req request) (*dns.Msg, 
 			err = errStalled
 		}
 		retry := broken
-		if !proven && !cn.outdated() {
+		// Servers close a connection that lies unused, some within seconds.
+		lapsed := broken && !errors.Is(err, errStalled) && cn.opened.Before(start)
+		if !proven && !lapsed && !cn.outdated() {
 			untried--
 			retry = untried > 0
 		}

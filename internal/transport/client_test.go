@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -19,8 +20,12 @@ func TestConcurrentQueriesShareOneConnection(t *testing.T) {
 		c := w.client(addr1)
 		w.wantState(c, Untried)
 		var wg sync.WaitGroup
+		var pacing time.Duration
+		if slices.Contains(overQUIC, w.protocol) {
+			pacing = 100 * time.Millisecond // QUIC spreads a burst out (RFC 9002 §7.7)
+		}
 		for range 300 {
-			wg.Go(func() { w.resolve("www.example.", 0, c) })
+			wg.Go(func() { w.resolve("www.example.", pacing, c) })
 		}
 		wg.Wait()
 		w.wantDials(1)
@@ -182,7 +187,7 @@ func TestWrongCertificateIsNamedAndSeesNoQuery(t *testing.T) {
 	each(t, encrypted, func(w *world) {
 		r := w.resolver(addr1)
 		impostor := netip.MustParseAddr("192.0.2.66")
-		w.check(w.AddResolver("eth0", impostor, r, w.ca.Issue("other.example")))
+		w.place(impostor, r, "other.example")
 		_, _, err := Group{w.client(addr2), w.client(addr2, impostor)}.try(question("www.example."))
 		if _, ok := errors.AsType[x509.HostnameError](err); !ok || r.Saw("www.example") {
 			w.Errorf("error %v, log %v", err, r.Queries())

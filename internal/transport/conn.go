@@ -42,12 +42,14 @@ func (e brokenError) Unwrap() error { return e.error }
 type conn struct {
 	client *Client
 	epoch  int
+	begun  time.Time
 	life   context.Context // the session is closed when this ends
 	end    context.CancelCauseFunc
 
 	ready    chan struct{} // closed when the dial is over and this group is set
 	session  session
 	addr     netip.Addr
+	opened   time.Time
 	patience time.Duration
 	dialErr  error
 
@@ -68,7 +70,7 @@ func (c *Client) acquire(ctx context.Context) (*conn, error) {
 		}
 		c.mu.Lock()
 		if c.current == nil {
-			c.current = &conn{client: c, epoch: c.epoch, ready: make(chan struct{})}
+			c.current = &conn{client: c, epoch: c.epoch, begun: time.Now(), ready: make(chan struct{})}
 			c.current.life, c.current.end = context.WithCancelCause(c.life)
 			go c.current.dial(c.addrs)
 		}
@@ -116,6 +118,7 @@ func (cn *conn) dial(addrs []netip.Addr) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	cn.session, cn.addr, cn.patience = won.session, won.addr, max(minPatience, 2*won.took)
+	cn.opened = time.Now()
 	cn.timer = time.AfterFunc(idleTimeout, cn.check)
 }
 
@@ -193,6 +196,22 @@ func (cn *conn) outdated() bool {
 	cn.client.mu.Lock()
 	defer cn.client.mu.Unlock()
 	return cn.epoch != cn.client.epoch
+}
+
+// overdue reports whether c has been waiting in silence for a handshake or a
+// reply for so long that a Group would have asked another member.
+func (c *Client) overdue() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	cn := c.current
+	if cn == nil {
+		return false
+	}
+	since := cn.silentSince
+	if cn.timer == nil {
+		since = cn.begun
+	}
+	return !since.IsZero() && time.Since(since) >= hedgeDelay
 }
 
 // check runs on cn's one timer, which a busy connection's queries never touch.

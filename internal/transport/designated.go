@@ -31,7 +31,7 @@ func (e Endpoint) Designated(alpn []string) (endpoints []Endpoint, err error) {
 		e.Protocol = Protocol(id)
 		switch {
 		case openers[e.Protocol] == nil || slices.Contains(alpn[:i], id):
-		case (e.Protocol == DoH || e.Protocol == DoH3) && e.Path == "":
+		case e.Protocol.isHTTP() && e.Path == "":
 			err = errors.New("it offers DoH without a dohpath")
 		default:
 			endpoints = append(endpoints, e)

@@ -15,21 +15,26 @@ import (
 	"github.com/miekg/dns"
 )
 
-const dohMediaType = "application/dns-message"
+const (
+	dohMediaType   = "application/dns-message"
+	maxHeaderBytes = 16 << 10
+)
 
-// A dohSession POSTs queries on one HTTP/2 connection (RFC 8484). There is no
-// http.Client, and so there are no redirects, cookies or proxies.
+// A dohSession POSTs queries on one HTTP/2 or HTTP/3 connection (RFC 8484).
+// There is no http.Client, and so there are no redirects, cookies or proxies.
 type dohSession struct {
-	conn     *http.ClientConn
+	conn     http.RoundTripper
+	hangUp   func() error
 	template *http.Request
 }
 
-func openDoH(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
-	path, err := expandPath(d.endpoint.Path)
+// postTemplate returns what all of e's requests have in common.
+func (e Endpoint) postTemplate(ctx context.Context) (*http.Request, error) {
+	path, err := expandPath(e.Path)
 	if err != nil {
 		return nil, err
 	}
-	template, err := http.NewRequestWithContext(ctx, http.MethodPost, d.endpoint.origin()+path, nil)
+	template, err := http.NewRequestWithContext(ctx, http.MethodPost, e.origin()+path, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -38,11 +43,18 @@ func openDoH(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
 		"Content-Type": {dohMediaType},
 		"User-Agent":   {""}, // empty leaves it out (RFC 8484 §8.2)
 	}
+	return template, nil
+}
 
+func openDoH(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
+	template, err := d.endpoint.postTemplate(ctx)
+	if err != nil {
+		return nil, err
+	}
 	t := &http.Transport{
 		Protocols:              new(http.Protocols),
 		DisableCompression:     true,
-		MaxResponseHeaderBytes: 16 << 10,
+		MaxResponseHeaderBytes: maxHeaderBytes,
 		DialTLSContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			conn, err := d.dialTLS(ctx, addr)
 			if err != nil {
@@ -60,7 +72,7 @@ func openDoH(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &dohSession{conn, template}, nil
+	return &dohSession{conn, conn.Close, template}, nil
 }
 
 func (s *dohSession) exchange(ctx context.Context, req request) (*dns.Msg, error) {
@@ -88,9 +100,9 @@ func (s *dohSession) exchange(ctx context.Context, req request) (*dns.Msg, error
 	case len(wire) > dns.MaxMsgSize:
 		return nil, errors.New("the reply is too long for a DNS message")
 	case !req.answeredBy(wire, 0):
-		return nil, errors.New("the reply does not match the question")
+		return nil, errMismatch
 	}
 	return unpack(wire)
 }
 
-func (s *dohSession) close() { _ = s.conn.Close() }
+func (s *dohSession) close() { _ = s.hangUp() }

@@ -1,6 +1,7 @@
 // Package transport carries DNS queries to a resolver: plain (Do53), over TLS
-// (DoT) or over HTTPS (DoH). A Client looks after one endpoint, and a Group
-// fails over between Clients. Nothing here uses the system's resolver or proxy.
+// (DoT), over QUIC (DoQ), or over HTTP/2 or HTTP/3 (DoH). A Client looks after
+// one endpoint, and a Group fails over between Clients. Nothing here uses the
+// system's resolver or proxy.
 package transport
 
 import (
@@ -39,7 +40,9 @@ var protocols = map[Protocol]struct {
 	DoH3: {"h3", 443},
 }
 
-var openers = map[Protocol]opener{DoT: openDoT, DoH: openDoH}
+var openers = map[Protocol]opener{DoT: openDoT, DoH: openDoH, DoQ: openDoQ, DoH3: openDoH3}
+
+func (p Protocol) isHTTP() bool { return p == DoH || p == DoH3 }
 
 // An Endpoint says where a resolver is and how to speak to it.
 type Endpoint struct {
@@ -67,11 +70,28 @@ func (e Endpoint) String() string {
 		return e.authority()
 	}
 	u := p.scheme + "://" + e.authority()
-	if path, err := expandPath(e.Path); err == nil && p.scheme == "https" {
+	if path, err := expandPath(e.Path); err == nil && e.Protocol.isHTTP() {
 		u += path
 	}
 	return u
 }
+
+// Fallback returns the same server over TCP, for where UDP is blocked: DoH over
+// HTTP/2 for HTTP/3, and DoT for DoQ. Other protocols have none.
+func (e Endpoint) Fallback() (Endpoint, bool) {
+	switch e.Protocol {
+	case DoH3:
+		e.Protocol = DoH
+	case DoQ:
+		e.Protocol = DoT
+	default:
+		return Endpoint{}, false
+	}
+	return e, true
+}
+
+// AddrPort returns addr with e's port, or else its protocol's.
+func (e Endpoint) AddrPort(addr netip.Addr) netip.AddrPort { return netip.AddrPortFrom(addr, e.port()) }
 
 func (e Endpoint) port() uint16 {
 	if e.Port != 0 {
@@ -115,9 +135,9 @@ func expandPath(template string) (string, error) {
 	return path, nil
 }
 
-// ParseEndpoint reads https://host[:port]/path, tls://host[:port], or a bare
-// address[:port] for plain DNS. A host that is a name needs addrs, since there
-// is no resolver yet to look it up.
+// ParseEndpoint reads host[:port]/path after https:// or h3://, host[:port]
+// after tls:// or quic://, or a bare address[:port] for plain DNS. A host that
+// is a name needs addrs, since there is no resolver yet to look it up.
 func ParseEndpoint(text string, addrs []netip.Addr) (Endpoint, error) {
 	parse := parseAddress
 	if strings.Contains(text, "://") {
@@ -141,7 +161,7 @@ func parseAddress(text string) (Endpoint, error) {
 	}
 	ap, err := netip.ParseAddrPort(text)
 	if err != nil {
-		return Endpoint{}, errors.New("want https://host/path, tls://host, or an IP address with an optional port")
+		return Endpoint{}, errors.New("want https://host/path, h3://host/path, tls://host, quic://host, or an IP address with an optional port")
 	}
 	if ap.Port() == 0 {
 		return Endpoint{}, errPort
@@ -155,19 +175,23 @@ func parseURL(text string) (Endpoint, error) {
 	if i := strings.IndexAny(authority, "/?#{"); i >= 0 {
 		authority, e.Path = authority[:i], authority[i:]
 	}
-	switch strings.ToLower(scheme) {
-	case "https":
-		e.Protocol = DoH
+	for protocol, p := range protocols {
+		if strings.EqualFold(scheme, p.scheme) {
+			e.Protocol = protocol
+		}
+	}
+	switch e.Protocol {
+	case DoH, DoH3:
 		if _, err := expandPath(e.Path); err != nil {
 			return e, err
 		}
-	case "tls":
+	case DoT, DoQ:
 		if e.Path != "" && e.Path != "/" {
-			return e, errors.New("tls:// takes no path")
+			return e, fmt.Errorf("%s:// takes no path", scheme)
 		}
-		e.Protocol, e.Path = DoT, ""
+		e.Path = ""
 	default:
-		return e, fmt.Errorf("unknown scheme %q; use https or tls", scheme)
+		return e, fmt.Errorf("unknown scheme %q; use https, h3, tls or quic", scheme)
 	}
 
 	u, err := url.Parse("//" + authority)

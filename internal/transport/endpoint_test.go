@@ -14,6 +14,8 @@ var endpointTexts = map[string]string{
 	"https://[2001:db8::1]:8443/q?a=b": "https://[2001:db8::1]:8443/q?a=b",
 	"tls://bücher.example:8853/":       "tls://xn--bcher-kva.example:8853",
 	"tls://192.0.2.1:853":              "tls://192.0.2.1",
+	"H3://dns.example:443/q{?dns}":     "h3://dns.example/q",
+	"quic://dns.example:853/":          "quic://dns.example",
 	"10.0.0.1:53":                      "10.0.0.1",
 	"10.0.0.1:5353":                    "10.0.0.1:5353",
 	"2001:db8::1":                      "2001:db8::1",
@@ -41,6 +43,9 @@ func TestBadEndpointNamesTheCause(t *testing.T) {
 		"dns.example":            "want https://",
 		"http://192.0.2.1/q":     "unknown scheme",
 		"tls://dns.example":      "addresses are needed",
+		"://192.0.2.1":           "unknown scheme",
+		"quic://192.0.2.1/q":     "no path",
+		"h3://192.0.2.1":         "/dns-query",
 		"tls://":                 "host is missing",
 		"tls://192.0.2.1/q":      "no path",
 		"tls://192.0.2.1:65536":  "port",
@@ -53,6 +58,22 @@ func TestBadEndpointNamesTheCause(t *testing.T) {
 	} {
 		if _, err := ParseEndpoint(text, nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: error %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestFallbackIsTheSameServerOverTCP(t *testing.T) {
+	for text, want := range map[string]string{
+		"h3://dns.example:8443/q": "https://dns.example:8443/q",
+		"quic://dns.example":      "tls://dns.example",
+		"quic://dns.example:8853": "tls://dns.example:8853",
+		"https://dns.example/q":   "",
+		"tls://dns.example":       "",
+		"192.0.2.1":               "",
+	} {
+		e, err := parse(text)
+		if got, ok := e.Fallback(); err != nil || ok != (want != "") || ok && got.String() != want {
+			t.Errorf("%s: got %s, %t, error %v; want %q", text, got, ok, err, want)
 		}
 	}
 }

@@ -22,10 +22,10 @@ type Group []*Client
 // gave it. It sends the header, the question and the EDNS flags and options,
 // and never changes query. The reply has the query's id and question.
 //
-// Members that are down come last. The next member is asked as soon as one
-// fails, or beside it when it is slow. SERVFAIL and REFUSED are returned only
-// if no member does better. ctx should have a deadline: a resolver that is
-// alive is waited for.
+// Members that are down or have fallen silent come last. The next member is
+// asked as soon as one fails, or beside it when it is slow. SERVFAIL and REFUSED
+// are returned only if no member does better. ctx should have a deadline: a
+// resolver that is alive is waited for.
 func (g Group) Exchange(ctx context.Context, query *dns.Msg) (reply *dns.Msg, from *Client, err error) {
 	var r result
 	switch len(g) {
@@ -39,18 +39,23 @@ func (g Group) Exchange(ctx context.Context, query *dns.Msg) (reply *dns.Msg, fr
 	return r.reply, r.from, r.err
 }
 
-// byHealth moves the members that are down to the end. If that spares them the
-// query they are probed instead, to learn when they are back.
+// byHealth moves the members that are overdue, and then those that are down, to
+// the end. If that spares the latter the query they are probed instead, to learn
+// when they are back.
 func (g Group) byHealth() Group {
-	var down Group
+	var overdue, down Group
 	healthy := make(Group, 0, len(g))
 	for _, c := range g {
-		if c.Health().State == Down {
+		switch {
+		case c.Health().State == Down:
 			down = append(down, c)
-		} else {
+		case c.overdue():
+			overdue = append(overdue, c)
+		default:
 			healthy = append(healthy, c)
 		}
 	}
+	healthy = append(healthy, overdue...)
 	if len(healthy) > 0 {
 		for _, c := range down {
 			c.probe()

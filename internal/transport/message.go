@@ -24,6 +24,8 @@ const (
 
 var padding [padBlock]byte
 
+var errMismatch = errors.New("the reply does not match the question")
+
 // A request is a packed query with id 0. It is never written to, so attempts
 // can share it.
 type request struct {
@@ -42,7 +44,7 @@ func newRequest(query *dns.Msg, pad bool) (request, error) {
 		opt := &dns.OPT{Hdr: dns.RR_Header{Name: ".", Rrtype: dns.TypeOPT, Class: udpSize}}
 		if given != nil {
 			opt.Hdr.Ttl = given.Hdr.Ttl
-			opt.Option = slices.DeleteFunc(slices.Clone(given.Option), isPadding)
+			opt.Option = slices.DeleteFunc(slices.Clone(given.Option), isHopByHop)
 		}
 		m.Extra = []dns.RR{opt}
 		if pad {
@@ -68,7 +70,11 @@ func newRequest(query *dns.Msg, pad bool) (request, error) {
 	return request{wire, end + 1}, nil
 }
 
-func isPadding(o dns.EDNS0) bool { return o.Option() == dns.EDNS0PADDING }
+// isHopByHop reports whether o concerns only the connection that it came on. On
+// DoQ, a keepalive option is a fatal error (RFC 9250 §5.5.2).
+func isHopByHop(o dns.EDNS0) bool {
+	return o.Option() == dns.EDNS0PADDING || o.Option() == dns.EDNS0TCPKEEPALIVE
+}
 
 // appendFrame appends the query with its length and the given id (RFC 1035 §4.2.2).
 func (r request) appendFrame(b []byte, id uint16) []byte {
@@ -135,6 +141,6 @@ func restore(reply, query *dns.Msg) {
 	if query.IsEdns0() == nil {
 		reply.Extra = slices.DeleteFunc(reply.Extra, func(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeOPT })
 	} else if opt := reply.IsEdns0(); opt != nil {
-		opt.Option = slices.DeleteFunc(opt.Option, isPadding)
+		opt.Option = slices.DeleteFunc(opt.Option, isHopByHop)
 	}
 }

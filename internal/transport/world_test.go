@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -20,8 +21,9 @@ var (
 	addr1 = netip.MustParseAddr("192.0.2.1")
 	addr2 = netip.MustParseAddr("2001:db8::2")
 
-	encrypted = []Protocol{DoT, DoH}
-	all       = []Protocol{Do53, DoT, DoH}
+	encrypted = []Protocol{DoT, DoH, DoQ, DoH3}
+	all       = []Protocol{Do53, DoT, DoH, DoQ, DoH3}
+	overQUIC  = []Protocol{DoQ, DoH3}
 )
 
 // A world is a simulated network whose faults the test controls.
@@ -33,6 +35,7 @@ type world struct {
 
 	dials, open, changes atomic.Int32
 	severed              atomic.Int32 // dials up to this one lose what they send
+	udpBlocked           atomic.Bool  // all datagrams are lost
 	blackhole            atomic.Value // the netip.Addr that all traffic to is lost
 }
 
@@ -63,8 +66,16 @@ func (w *world) check(err error) {
 func (w *world) resolver(addr netip.Addr) *testnet.Resolver {
 	r := testnet.NewResolver()
 	w.check(r.Set("www.example. A 192.0.2.80\nslow.example. A 192.0.2.81"))
-	w.check(w.AddResolver("eth0", addr, r, w.ca.Issue(host)))
+	w.place(addr, r, host)
 	return r
+}
+
+// place has r serve at addr, with a certificate for name.
+func (w *world) place(addr netip.Addr, r *testnet.Resolver, name string) {
+	w.check(w.AddResolver("eth0", addr, r, w.ca.Issue(name)))
+	if slices.Contains(overQUIC, w.protocol) {
+		w.check(w.AddQUIC("eth0", addr, r, w.ca.Issue(name)))
+	}
 }
 
 func (w *world) client(addrs ...netip.Addr) *Client {
@@ -86,7 +97,7 @@ func (w *world) dial(ctx context.Context, link, network string, addr netip.AddrP
 		return nil, err
 	}
 	w.open.Add(1)
-	return &lossyConn{Conn: conn, world: w, number: number, addr: addr.Addr()}, nil
+	return &lossyConn{Conn: conn, world: w, number: number, addr: addr.Addr(), udp: network == "udp"}, nil
 }
 
 type lossyConn struct {
@@ -94,11 +105,12 @@ type lossyConn struct {
 	world  *world
 	number int32
 	addr   netip.Addr
+	udp    bool
 	closed atomic.Bool
 }
 
 func (c *lossyConn) Write(b []byte) (int, error) {
-	if c.number <= c.world.severed.Load() || c.world.blackhole.Load() == c.addr {
+	if c.number <= c.world.severed.Load() || c.world.blackhole.Load() == c.addr || c.udp && c.world.udpBlocked.Load() {
 		return len(b), nil
 	}
 	return c.Conn.Write(b)

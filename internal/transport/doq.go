@@ -1,0 +1,77 @@
+package transport
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+
+	"github.com/miekg/dns"
+	"github.com/quic-go/quic-go"
+)
+
+// Error codes (RFC 9250 §4.3).
+const (
+	doqNoError          = 0
+	doqProtocolError    = 2
+	doqRequestCancelled = 3
+)
+
+// A doqSession gives each query a QUIC stream of its own (RFC 9250 §4.2).
+type doqSession struct{ conn *quic.Conn }
+
+func openDoQ(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
+	conn, err := d.dialQUIC(ctx, addr, -1)
+	if err != nil {
+		return nil, err
+	}
+	return doqSession{conn}, nil
+}
+
+func (s doqSession) exchange(ctx context.Context, req request) (*dns.Msg, error) {
+	frame, err := s.roundTrip(ctx, req.appendFrame(nil, 0))
+	if _, reset := errors.AsType[*quic.StreamError](err); reset {
+		return nil, err
+	}
+	if err != nil {
+		return nil, brokenError{fmt.Errorf("connection lost: %w", err)}
+	}
+	// One whole message, with id 0, or the connection is over (RFC 9250 §4.3.3).
+	if len(frame) < 2+headerLen || int(binary.BigEndian.Uint16(frame)) != len(frame)-2 || binary.BigEndian.Uint16(frame[2:]) != 0 {
+		_ = s.conn.CloseWithError(doqProtocolError, "")
+		return nil, brokenError{errors.New("malformed reply")}
+	}
+	if !req.answeredBy(frame[2:], 0) {
+		return nil, errMismatch
+	}
+	return unpack(frame[2:])
+}
+
+// roundTrip sends frame on a new stream and returns what comes back, up to one
+// octet more than a frame can hold.
+func (s doqSession) roundTrip(ctx context.Context, frame []byte) ([]byte, error) {
+	stream, err := s.conn.OpenStreamSync(ctx)
+	if err != nil {
+		return nil, err
+	}
+	cancel := func() {
+		stream.CancelWrite(doqRequestCancelled)
+		stream.CancelRead(doqRequestCancelled)
+	}
+	defer context.AfterFunc(ctx, cancel)()
+
+	if _, err = stream.Write(frame); err == nil {
+		// This fails only if the server has stopped reading; it may still reply.
+		_ = stream.Close()
+		frame, err = io.ReadAll(io.LimitReader(stream, 2+dns.MaxMsgSize+1))
+	}
+	if err != nil {
+		cancel()
+		return nil, err
+	}
+	return frame, nil
+}
+
+func (s doqSession) close() { _ = s.conn.CloseWithError(doqNoError, "") }
