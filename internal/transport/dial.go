@@ -13,7 +13,20 @@ type DialFunc = func(ctx context.Context, link, network string, addr netip.AddrP
 
 // Dial is the DialFunc for real networks. A link-local addr gets link as its zone.
 func Dial(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error) {
+	return DialFrom(ctx, netip.Addr{}, link, network, addr)
+}
+
+// DialFrom is Dial from a source address of this host. The kernel chooses if
+// source is zero or unfit for addr: of the other family, or addr is link-local.
+func DialFrom(ctx context.Context, source netip.Addr, link, network string, addr netip.AddrPort) (net.Conn, error) {
 	d := net.Dialer{KeepAlive: -1} // keep-alives would wake an idle radio
+	if source.BitLen() == addr.Addr().BitLen() && !addr.Addr().IsLinkLocalUnicast() {
+		local := netip.AddrPortFrom(source, 0)
+		d.LocalAddr = net.TCPAddrFromAddrPort(local)
+		if network == "udp" {
+			d.LocalAddr = net.UDPAddrFromAddrPort(local)
+		}
+	}
 	if link != "" {
 		d.Control = bindTo(link)
 		if addr.Addr().IsLinkLocalUnicast() {
