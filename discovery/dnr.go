@@ -1,6 +1,7 @@
 package discovery
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
@@ -16,6 +17,18 @@ import (
 type dnrInstance struct {
 	Resolver
 	unsupported []uint16 // mandatory keys
+}
+
+// unusable says why the instance has to be skipped, if it has.
+func (i dnrInstance) unusable() *Ignored {
+	what := "resolver " + i.ADN.String()
+	switch {
+	case i.Priority == 0:
+		return &Ignored{what, "priority 0 means an alias, which DNR does not have"}
+	case len(i.unsupported) > 0:
+		return &Ignored{what, fmt.Sprintf("mandatory key %d is not supported", i.unsupported[0])}
+	}
+	return nil
 }
 
 // addDHCPv4Resolvers decodes option 162. One malformed instance discards the
@@ -43,13 +56,9 @@ func (o *Offer) addDHCPv4Resolvers(b []byte) error {
 // addResolvers keeps the offer's resolvers in order of priority.
 func (o *Offer) addResolvers(instances []dnrInstance) {
 	for _, instance := range instances {
-		what := "resolver " + instance.ADN.String()
-		switch {
-		case instance.Priority == 0:
-			o.Ignored = append(o.Ignored, Ignored{what, "priority 0 means an alias, which DNR does not have"})
-		case len(instance.unsupported) > 0:
-			o.Ignored = append(o.Ignored, Ignored{what, fmt.Sprintf("mandatory key %d is not supported", instance.unsupported[0])})
-		default:
+		if unusable := instance.unusable(); unusable != nil {
+			o.Ignored = appendIgnored(o.Ignored, *unusable)
+		} else {
 			o.Resolvers = append(o.Resolvers, instance.Resolver)
 		}
 	}
@@ -81,6 +90,33 @@ func parseDHCPInstance(b []byte, lengthSize, addressSize int) (dnrInstance, erro
 		return dnrInstance{}, err
 	}
 	return withSvcParams(resolver, b)
+}
+
+// parseRAInstance decodes a whole RA option of at least one unit (RFC 9463 §6.1).
+func parseRAInstance(option []byte) (dnrInstance, error) {
+	resolver := Resolver{Priority: binary.BigEndian.Uint16(option[2:])}
+	adn, b, err := cutSized(option[raUnit:], 2)
+	if err != nil {
+		return dnrInstance{}, fmt.Errorf("the ADN %w", err)
+	}
+	if resolver.ADN, err = parseADN(adn); err != nil {
+		return dnrInstance{}, err
+	}
+	if len(b) < raUnit && len(bytes.TrimLeft(b, "\x00")) == 0 { // only padding: ADN-only mode (erratum 7804)
+		return dnrInstance{Resolver: resolver}, nil
+	}
+	addresses, b, err := cutSized(b, 2)
+	if err != nil {
+		return dnrInstance{}, fmt.Errorf("the address list %w", err)
+	}
+	if resolver.Addresses, err = parseServerAddresses(addresses, net.IPv6len); err != nil {
+		return dnrInstance{}, err
+	}
+	params, _, err := cutSized(b, 2)
+	if err != nil {
+		return dnrInstance{}, fmt.Errorf("the SvcParams field %w", err)
+	}
+	return withSvcParams(resolver, params)
 }
 
 func parseADN(b []byte) (dnsname.Name, error) {

@@ -71,8 +71,10 @@ type Session struct {
 // NewSession returns a session that does nothing until Run. After each change,
 // report gets all the link's offers, from the goroutine that called Run. It
 // must not modify them, and has to drop them by itself when they expire.
-func NewSession(link Link, _ Options, report func([]Offer)) *Session {
-	return newSession(link, report, dhcpv4Carrier(exchangeDHCPv4))
+func NewSession(link Link, opts Options, report func([]Offer)) *Session {
+	return newSession(link, report,
+		dhcpv4Carrier(exchangeDHCPv4), raCarrier(openRASocket), dhcpv6Carrier(openDHCPv6Socket),
+		adnOnlyCarrier(opts), ddrCarrier(opts), pvdCarrier(opts))
 }
 
 // newSession reports offers in the order of their carriers. A carrier can build
