@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -105,8 +104,9 @@ func (a *Agent) age(l *link, c *claim, now time.Time) {
 	if !c.eligible {
 		return
 	}
-	wasPaired := c.paired
-	c.paired = len(l.resolversOf(c)) > 0
+	// A resolver that is known only by name gets the grace to be located.
+	wasPaired, inGrace, resolvers := c.paired, !c.paired && now.Before(c.due), l.resolversOf(c)
+	c.paired = len(resolvers) > 0 && (!inGrace || slices.ContainsFunc(resolvers, resolver.located))
 	switch {
 	case c.paired && !wasPaired:
 		c.due, c.failures = now, 0
@@ -114,7 +114,7 @@ func (a *Agent) age(l *link, c *claim, now time.Time) {
 	case !c.paired && (wasPaired || clock.Passed(c.due, now)):
 		c.abandon()
 		c.due, c.secrets, c.seniority = time.Time{}, nil, 0
-		a.enter(l, c, Unverifiable, "", fmt.Sprintf("%s does not offer the claim's resolver, %s", l.Name, c.Resolver()))
+		a.enter(l, c, Unverifiable, "", l.whyUnpaired(c))
 	case c.state == Validated && clock.Passed(c.until, now):
 		c.due = now
 		a.enter(l, c, Pending, "", "its proof has lapsed, and it is being verified again")

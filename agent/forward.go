@@ -63,8 +63,7 @@ func (a *Agent) planForwards(p *plan) {
 		case f.conditional() && !slices.ContainsFunc(f.endpoint.Addrs, netip.Addr.IsLoopback):
 			to = a.endpointTarget(*f.endpoint, links)
 		default:
-			g := group{a.pool.client(0, *f.endpoint)}
-			to = target{Resolver: unvalidated{g}, name: f.endpoint.String()}
+			to = target{Resolver: unvalidated{a.configured(0, *f.endpoint)}, name: f.endpoint.String()}
 		}
 		p.add(stubproxy.Route{ID: fmt.Sprintf("forward %v %s", f.Forward, to.id), Kind: stubproxy.Forward, Domains: domains}, to,
 			func(domain dnsname.Name) string { return fmt.Sprintf("your [[forward]] rule covers %s", domain) })
@@ -77,7 +76,7 @@ func (a *Agent) endpointTarget(endpoint transport.Endpoint, links []*link) targe
 	var g group
 	for _, l := range links {
 		endpoint.Link = l.Name
-		g = append(g, a.pool.client(l.Attachment, endpoint))
+		g = append(g, a.configured(l.Attachment, endpoint)...)
 		to.id += fmt.Sprint(l.Attachment, ";")
 	}
 	to.Resolver = unvalidated{g}

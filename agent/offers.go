@@ -8,6 +8,7 @@ import (
 
 	"splitdns/claims"
 	"splitdns/discovery"
+	"splitdns/dnsname"
 	"splitdns/internal/clock"
 )
 
@@ -18,6 +19,9 @@ const (
 	maxClaims    = 256
 	maxNames     = 10_000
 )
+
+// DHCP comes before RAs (RFC 8106 §5.3.1), and DNR before DDR (RFC 9462 §6.5).
+var precedence = map[discovery.Source]int{discovery.VPN: -1, discovery.RA: 1, discovery.DDR: 2}
 
 // mergeOffers derives a link's resolvers and claims from the offers that still stand.
 func (a *Agent) mergeOffers(l *link, now time.Time) {
@@ -47,7 +51,14 @@ func (l *link) mergeResolvers() {
 			}
 		}
 	}
-	slices.SortStableFunc(l.resolvers, func(x, y resolver) int { return cmp.Compare(x.Priority, y.Priority) })
+	located := make(map[dnsname.Name]bool)
+	for _, r := range l.resolvers {
+		located[r.ADN] = located[r.ADN] || r.located()
+	}
+	l.resolvers = slices.DeleteFunc(l.resolvers, func(r resolver) bool { return !r.located() && located[r.ADN] })
+	slices.SortStableFunc(l.resolvers, func(x, y resolver) int {
+		return cmp.Or(cmp.Compare(precedence[x.source], precedence[y.source]), cmp.Compare(x.Priority, y.Priority))
+	})
 	if len(l.resolvers) > maxResolvers {
 		l.refuse(l.resolvers[maxResolvers].source, count(len(l.resolvers)-maxResolvers, "resolver"),
 			fmt.Sprintf("a link can have %d resolvers", maxResolvers))
@@ -75,7 +86,7 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 			key := string(c.DHCP())
 			if other, ok := standing[key]; !ok {
 				keys = append(keys, key)
-			} else if latest(other.expires, offer.Expires).Equal(other.expires) {
+			} else if clock.Latest(other.expires, offer.Expires).Equal(other.expires) {
 				continue
 			}
 			standing[key] = offered{c, offer.Source, offer.Expires}
@@ -122,14 +133,6 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 
 func (l *link) refuse(source discovery.Source, what, reason string) {
 	l.excess = append(l.excess, IgnoredStatus{source, what, reason})
-}
-
-// latest returns the later of two deadlines, where zero means never.
-func latest(a, b time.Time) time.Time {
-	if clock.Earliest(a, b).Equal(a) {
-		return b
-	}
-	return a
 }
 
 func count(n int, noun string) string {

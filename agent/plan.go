@@ -74,11 +74,10 @@ func (a *Agent) planUpstream(p *plan) {
 	if len(a.upstreams) == 0 {
 		return
 	}
-	g := a.upstream()
-	to := target{Resolver: g, name: a.upstreams[0].url}
-	for i, client := range g {
-		if client.Health().State != down {
-			to.name = a.upstreams[i].url
+	to := target{Resolver: a.upstream(), name: a.upstreams[0].url}
+	for _, u := range a.upstreams {
+		if state, _ := a.configured(0, u.endpoint).health(); state != down {
+			to.name = u.url
 			break
 		}
 	}

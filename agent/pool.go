@@ -1,9 +1,14 @@
 package agent
 
 import (
+	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"fmt"
 	"sync"
 
+	"splitdns/discovery"
 	"splitdns/internal/transport"
 )
 
@@ -21,16 +26,33 @@ type pooled struct {
 }
 
 // client returns the client of an endpoint on an attachment, or on none if that is zero.
-func (p *pool) client(attachment uint64, endpoint transport.Endpoint) *transport.Client {
-	key := fmt.Sprintf("%d %#v", attachment, endpoint)
+func (p *pool) client(attachment uint64, endpoint transport.Endpoint, pins ...discovery.Pin) *transport.Client {
+	key := fmt.Sprintf("%d %#v %v", attachment, endpoint, pins)
 	if p.clients[key] == nil {
 		if p.clients == nil {
 			p.clients = make(map[string]*pooled)
 		}
-		p.clients[key] = &pooled{Client: transport.NewClient(endpoint, p.opts)}
+		opts := p.opts
+		if len(pins) > 0 {
+			opts.Verify = func(state tls.ConnectionState) error { return checkPins(pins, state.PeerCertificates[0]) }
+		}
+		p.clients[key] = &pooled{Client: transport.NewClient(endpoint, opts)}
 	}
 	p.clients[key].wanted = true
 	return p.clients[key].Client
+}
+
+func checkPins(pins []discovery.Pin, certificate *x509.Certificate) error {
+	for _, pin := range pins {
+		if !pin.Hash.Available() {
+			continue
+		}
+		hash := pin.Hash.New()
+		if hash.Write(certificate.RawSubjectPublicKeyInfo); bytes.Equal(hash.Sum(nil), pin.Digest) {
+			return nil
+		}
+	}
+	return errors.New("the certificate's key does not match the digest that the VPN gave")
 }
 
 // sweep closes the clients that were not asked for since the last sweep.

@@ -10,9 +10,9 @@ import (
 
 func (a *Agent) status() Status {
 	s := Status{Upstreams: []UpstreamStatus{}, Links: []LinkStatus{}, Warnings: []Warning{}}
-	for i, client := range a.upstream() {
-		state, reason := group{client}.health()
-		s.Upstreams = append(s.Upstreams, UpstreamStatus{URL: a.upstreams[i].url, State: state, Reason: reason})
+	for _, u := range a.upstreams {
+		state, reason := a.configured(0, u.endpoint).health()
+		s.Upstreams = append(s.Upstreams, UpstreamStatus{URL: u.url, State: state, Reason: reason})
 	}
 	if a.upstreamsDown() {
 		s.Warnings = append(s.Warnings, Warning{"upstream-down",
@@ -54,9 +54,16 @@ func (a *Agent) resolverStatus(l *link, r resolver) ResolverStatus {
 	}
 	if _, err := r.endpoints(l.Name); err != nil {
 		s.State, s.Reason = unusable, err.Error()
-	} else {
-		s.State, s.Reason = a.encrypted(l, r).health()
+		return s
 	}
+	guises := []resolver{r} // one found by DDR is reached under each claim's ADN
+	for _, c := range l.claims {
+		if c.Resolver() != r.ADN && r.serves(c.Resolver()) {
+			guises = append(guises, r)
+			guises[len(guises)-1].ADN = c.Resolver()
+		}
+	}
+	s.State, s.Reason = a.encrypted(l, guises...).health()
 	return s
 }
 
@@ -69,6 +76,9 @@ func hints(offer discovery.Offer) (hints []Hint) {
 	}
 	for _, domain := range offer.Domains {
 		add("domain", domain.String())
+	}
+	for _, prefix := range offer.NAT64 {
+		add("nat64", prefix.String())
 	}
 	if offer.Portal != "" {
 		add("portal", offer.Portal)

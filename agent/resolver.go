@@ -3,10 +3,11 @@ package agent
 import (
 	"errors"
 	"fmt"
-	"net/netip"
+	"slices"
 	"time"
 
 	"splitdns/discovery"
+	"splitdns/dnsname"
 	"splitdns/internal/transport"
 )
 
@@ -18,39 +19,45 @@ type resolver struct {
 	rank    int // its place among the link's resolvers
 }
 
-// resolversOf returns the link's resolvers that a claim names, the preferred first.
+// serves reports whether r is the resolver that a claim names. One that was
+// found by address has to prove that with its certificate (RFC 9704 §5).
+func (r resolver) serves(adn dnsname.Name) bool {
+	if r.Designator.IsValid() {
+		return r.Certificate != nil && r.Certificate.VerifyHostname(adn.String()) == nil
+	}
+	return r.ADN == adn
+}
+
+// resolversOf returns the link's resolvers that a claim names, the preferred
+// first, each to be authenticated as the claim's ADN.
 func (l *link) resolversOf(c *claim) (resolvers []resolver) {
 	for _, r := range l.resolvers {
-		if r.ADN == c.Resolver() {
+		if r.serves(c.Resolver()) {
+			r.ADN = c.Resolver()
 			resolvers = append(resolvers, r)
 		}
 	}
 	return resolvers
 }
 
+func (l *link) whyUnpaired(c *claim) string {
+	reason := fmt.Sprintf("%s does not offer the claim's resolver, %s", l.Name, c.Resolver())
+	if slices.ContainsFunc(l.resolvers, func(r resolver) bool { return r.Designator.IsValid() }) {
+		reason += ": no designated resolver has a valid certificate for that name"
+	}
+	return reason
+}
+
+func (r resolver) located() bool { return len(r.Addresses) > 0 }
+
 // endpoints returns the ways to reach r through a link, or why there is none.
-func (r resolver) endpoints(link string) (endpoints []transport.Endpoint, err error) {
-	if len(r.Addresses) == 0 {
-		return nil, errors.New("its addresses are not known")
+func (r resolver) endpoints(link string) ([]transport.Endpoint, error) {
+	if r.Designator.IsValid() && r.Certificate == nil {
+		return nil, errors.New("its certificate is from no trusted authority, so it can serve no claim")
 	}
-	err = fmt.Errorf("none of its protocols %q is supported", r.ALPN)
-	for _, id := range r.ALPN {
-		e := transport.Endpoint{Protocol: transport.Protocol(id), Host: r.ADN.String(), Addrs: r.Addresses, Port: r.Port, Link: link}
-		switch e.Protocol {
-		case transport.DoT:
-			endpoints = append(endpoints, e)
-		case transport.DoH:
-			if e.Path = r.DoHPath; e.Path == "" {
-				err = errors.New("it offers DoH without a dohpath")
-			} else {
-				endpoints = append(endpoints, e)
-			}
-		}
-	}
-	if len(endpoints) == 0 {
-		return nil, err
-	}
-	return endpoints, nil
+	return transport.Endpoint{
+		Host: r.ADN.String(), Addrs: r.Addresses, Port: r.Port, Path: r.DoHPath, Link: link, Authority: r.Designator,
+	}.Designated(r.ALPN)
 }
 
 // encrypted returns the clients of some of a link's resolvers.
@@ -58,7 +65,7 @@ func (a *Agent) encrypted(l *link, resolvers ...resolver) (g group) {
 	for _, r := range resolvers {
 		endpoints, _ := r.endpoints(l.Name) // status tells why there are none
 		for _, e := range endpoints {
-			g = g.with(a.pool.client(l.Attachment, e))
+			g = g.with(a.pool.client(l.Attachment, e, r.Pins...))
 		}
 	}
 	return g
@@ -69,9 +76,7 @@ func (a *Agent) encrypted(l *link, resolvers ...resolver) (g group) {
 // encrypted one may be the provider's.
 func (a *Agent) ordinary(l *link) (g group) {
 	for _, server := range l.servers {
-		g = append(g, a.pool.client(l.Attachment, transport.Endpoint{
-			Protocol: transport.Do53, Host: server.String(), Addrs: []netip.Addr{server}, Link: l.Name,
-		}))
+		g = append(g, a.pool.client(l.Attachment, transport.Plain(l.Name, server)))
 	}
 	if len(g) == 0 {
 		return a.encrypted(l, l.resolvers...)

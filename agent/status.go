@@ -70,7 +70,7 @@ type ClaimStatus struct {
 // A Hint is something that a link says and that needs no proof, because no
 // name that exists in the global DNS is routed by it.
 type Hint struct {
-	Kind    string           `json:"kind"` // "server", "domain" or "portal"
+	Kind    string           `json:"kind"` // "server", "domain", "nat64" or "portal"
 	Value   string           `json:"value"`
 	Source  discovery.Source `json:"source"`
 	Expires Deadline         `json:"expires"`

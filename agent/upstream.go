@@ -37,7 +37,17 @@ func parseUpstreams(given []Upstream) (upstreams []*upstream, err error) {
 
 func (a *Agent) upstream() (g group) {
 	for _, u := range a.upstreams {
-		g = append(g, a.pool.client(0, u.endpoint))
+		g = g.with(a.configured(0, u.endpoint)...)
+	}
+	return g
+}
+
+// configured returns the clients of a resolver from the configuration. One
+// that is reached over UDP has a second, for networks that block that.
+func (a *Agent) configured(attachment uint64, endpoint transport.Endpoint) group {
+	g := group{a.pool.client(attachment, endpoint)}
+	if fallback, ok := endpoint.Fallback(); ok {
+		g = append(g, a.pool.client(attachment, fallback))
 	}
 	return g
 }
@@ -45,14 +55,14 @@ func (a *Agent) upstream() (g group) {
 // watchUpstreams retries what could not be verified once an upstream answers again.
 func (a *Agent) watchUpstreams(now time.Time) {
 	for _, u := range a.upstreams {
-		health := a.pool.client(0, u.endpoint).Health()
+		state, reason := a.configured(0, u.endpoint).health()
 		switch {
-		case health.State == up && u.state != up:
+		case state == up && u.state != up:
 			a.emit("upstream", "", "%s answers", u.url)
 			a.retry(now, func(c *claim) bool { return c.state == Unverifiable && c.attempt == nil })
 			u.state = up
-		case health.State == down && u.state != down:
-			a.emit("upstream", "", "%s does not answer: %v", u.url, health.Err)
+		case state == down && u.state != down:
+			a.emit("upstream", "", "%s does not answer: %s", u.url, reason)
 			u.state = down
 		}
 	}

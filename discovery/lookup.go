@@ -21,6 +21,8 @@ const (
 	maxAddresses  = 16 // of one name
 )
 
+var errRefused = errors.New("the network's resolver refuses to answer")
+
 // A lookup asks a network's own resolvers, through its link, about names that
 // the network itself has given us.
 type lookup struct {
@@ -62,7 +64,7 @@ func (l lookup) close() {
 // A recordSet is the answer to one question.
 type recordSet struct {
 	records []dns.RR      // none if the DNS says so
-	ttl     time.Duration // of the records or their denial, and the aliases before them
+	ttl     time.Duration // of the records, and the aliases before them
 	extra   []dns.RR
 }
 
@@ -80,6 +82,9 @@ func (l lookup) ask(ctx context.Context, name dnsname.Name, qtype uint16) (recor
 			var err error
 			if reply, _, err = l.group.Exchange(ctx, new(dns.Msg).SetQuestion(name.FQDN(), qtype).SetEdns0(1232, false)); err != nil {
 				return recordSet{}, err
+			}
+			if reply.Rcode == dns.RcodeRefused || reply.Rcode == dns.RcodeNotImplemented {
+				return recordSet{}, errRefused
 			}
 			if reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError {
 				return recordSet{}, fmt.Errorf("the network's resolver answered %s", dns.RcodeToString[reply.Rcode])

@@ -18,6 +18,9 @@ type fakeDaemon struct{}
 func (fakeDaemon) Refresh() {}
 func (fakeDaemon) Flush()   {}
 
+func (fakeDaemon) AddOffer(context.Context, []byte) (string, error) { return "work", nil }
+func (fakeDaemon) RemoveOffer(string) error                         { return nil }
+
 func (fakeDaemon) Status() agent.Status {
 	return agent.Status{Warnings: []agent.Warning{{Code: "odd", Message: "\x1b[2J\u202e"}}}
 }

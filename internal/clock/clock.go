@@ -56,3 +56,11 @@ func Earliest(a, b time.Time) time.Time {
 func Passed(deadline, now time.Time) bool {
 	return !deadline.IsZero() && !now.Before(deadline)
 }
+
+// Latest returns the later of two deadlines, where zero means never.
+func Latest(a, b time.Time) time.Time {
+	if Earliest(a, b).Equal(a) {
+		return b
+	}
+	return a
+}

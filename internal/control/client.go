@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -54,10 +55,21 @@ func (c Client) Flush(ctx context.Context) error {
 	return c.call(ctx, http.MethodPost, "flush", nil, nil)
 }
 
+// AddOffer hands over an offer file.
+func (c Client) AddOffer(ctx context.Context, file []byte) (added Offer, err error) {
+	err = c.send(ctx, http.MethodPost, "offers", nil, bytes.NewReader(file), &added)
+	return added, err
+}
+
+// RemoveOffer withdraws an offer.
+func (c Client) RemoveOffer(ctx context.Context, id string) error {
+	return c.call(ctx, http.MethodDelete, "offers", url.Values{"id": {id}}, nil)
+}
+
 // Watch calls each for every event. It returns nil when ctx ends, and an error
 // when each does or the daemon goes.
 func (c Client) Watch(ctx context.Context, queries bool, each func(agent.Event) error) error {
-	body, err := c.open(ctx, http.MethodGet, "watch", url.Values{"queries": {strconv.FormatBool(queries)}})
+	body, err := c.open(ctx, http.MethodGet, "watch", url.Values{"queries": {strconv.FormatBool(queries)}}, nil)
 	if err != nil {
 		return err
 	}
@@ -80,9 +92,13 @@ func (c Client) Watch(ctx context.Context, queries bool, each func(agent.Event) 
 }
 
 func (c Client) call(ctx context.Context, method, route string, params url.Values, into any) error {
+	return c.send(ctx, method, route, params, nil, into)
+}
+
+func (c Client) send(ctx context.Context, method, route string, params url.Values, content io.Reader, into any) error {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	body, err := c.open(ctx, method, route, params)
+	body, err := c.open(ctx, method, route, params, content)
 	if err != nil {
 		return err
 	}
@@ -97,8 +113,8 @@ func (c Client) call(ctx context.Context, method, route string, params url.Value
 }
 
 // open sends a request and returns the body of a successful reply.
-func (c Client) open(ctx context.Context, method, route string, params url.Values) (io.ReadCloser, error) {
-	request, err := http.NewRequestWithContext(ctx, method, "http://splitdns/v1/"+route+"?"+params.Encode(), nil)
+func (c Client) open(ctx context.Context, method, route string, params url.Values, content io.Reader) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://splitdns/v1/"+route+"?"+params.Encode(), content)
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,9 @@ type Backend interface {
 	Watch(ctx context.Context, queries bool) <-chan agent.Event
 	Refresh()
 	Flush()
+	// AddOffer takes an offer file, and returns its id.
+	AddOffer(ctx context.Context, file []byte) (id string, err error)
+	RemoveOffer(id string) error
 }
 
 // An Answer is the outcome of a query, and how it came about.
@@ -32,6 +35,11 @@ type Answer struct {
 	Cached       bool         `json:"cached"`
 	Error        string       `json:"error"` // the text of the Extended DNS Error
 	Milliseconds float64      `json:"milliseconds"`
+}
+
+// An Offer is the receipt for an offer file.
+type Offer struct {
+	ID string `json:"id"`
 }
 
 // failure is the body of a refusal.

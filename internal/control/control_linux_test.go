@@ -103,12 +103,13 @@ func TestAnyoneMayRead(t *testing.T) {
 func TestOnlyRootAndTheDaemonsUserMayActOrSeeQueries(t *testing.T) {
 	for uid, may := range map[int]bool{0: true, os.Geteuid(): true, otherUser: false, stranger.uid: false} {
 		f, ctx := start(t, uid), t.Context()
-		for _, err := range []error{f.Client.Refresh(ctx), f.Client.Flush(ctx), f.watchOnce(ctx, true)} {
+		_, addErr := f.Client.AddOffer(ctx, []byte("{}"))
+		for _, err := range []error{f.Client.Refresh(ctx), f.Client.Flush(ctx), f.watchOnce(ctx, true), addErr, f.Client.RemoveOffer(ctx, "work")} {
 			if may && err != nil || !may && (err == nil || !strings.Contains(err.Error(), "needs root")) {
 				t.Errorf("uid %d: %v", uid, err)
 			}
 		}
-		if calls := f.guarded.Load(); may && calls != 3 || !may && calls != 0 {
+		if calls := f.guarded.Load(); may && calls != 5 || !may && calls != 0 {
 			t.Errorf("uid %d reached the backend %d times", uid, calls)
 		}
 	}
@@ -117,7 +118,7 @@ func TestOnlyRootAndTheDaemonsUserMayActOrSeeQueries(t *testing.T) {
 // hold keeps a watch open, and reports whether the daemon let it in.
 func (f *fake) hold(t *testing.T, uid int) bool {
 	f.uid.Store(int64(uid))
-	body, err := f.open(t.Context(), "GET", "watch", nil)
+	body, err := f.open(t.Context(), "GET", "watch", nil, nil)
 	if err == nil {
 		t.Cleanup(func() { body.Close() })
 	}
@@ -219,4 +220,11 @@ func TestSocketIsOpenToAllUnderAnyUmask(t *testing.T) {
 			t.Errorf("%s has mode %v; want %v", path, info.Mode(), want)
 		}
 	}
+}
+
+func (f *fake) RemoveOffer(string) error { f.guarded.Add(1); return nil }
+
+func (f *fake) AddOffer(context.Context, []byte) (string, error) {
+	f.guarded.Add(1)
+	return "work", nil
 }

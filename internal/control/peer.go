@@ -34,6 +34,7 @@ const (
 	watchQueries action = "watching queries"
 	refresh      action = "a refresh"
 	flush        action = "flushing the cache"
+	changeOffers action = "changing offers"
 )
 
 // authorize is the one place that decides who may do what.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"splitdns/dnsname"
+	"splitdns/internal/textfile"
 )
 
 const (
@@ -70,6 +71,8 @@ func (h handler) routes() http.Handler {
 	mux.HandleFunc("GET /v1/watch", h.watch)
 	mux.HandleFunc("POST /v1/refresh", command(refresh, h.backend.Refresh))
 	mux.HandleFunc("POST /v1/flush", command(flush, h.backend.Flush))
+	mux.HandleFunc("POST /v1/offers", h.addOffer)
+	mux.HandleFunc("DELETE /v1/offers", h.removeOffer)
 	return mux
 }
 
@@ -132,6 +135,33 @@ func (h handler) watch(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
+}
+
+func (h handler) addOffer(w http.ResponseWriter, r *http.Request) {
+	if !allowed(w, r, changeOffers) {
+		return
+	}
+	var added Offer
+	file, err := textfile.Decode(r.Body)
+	if err == nil {
+		added.ID, err = h.backend.AddOffer(r.Context(), file)
+	}
+	if err != nil {
+		refuse(w, http.StatusBadRequest, err)
+		return
+	}
+	reply(w, http.StatusOK, added)
+}
+
+func (h handler) removeOffer(w http.ResponseWriter, r *http.Request) {
+	if !allowed(w, r, changeOffers) {
+		return
+	}
+	if err := h.backend.RemoveOffer(r.URL.Query().Get("id")); err != nil {
+		refuse(w, http.StatusNotFound, err)
+		return
+	}
+	w.WriteHeader(http.StatusNoContent)
 }
 
 func command(what action, do func()) http.HandlerFunc {

@@ -61,3 +61,9 @@ func (b backend) Refresh() {
 }
 
 func (b backend) Flush() { b.proxy.Flush() }
+
+func (b backend) AddOffer(ctx context.Context, file []byte) (string, error) {
+	return b.links.addOffer(ctx, file)
+}
+
+func (b backend) RemoveOffer(id string) error { return b.links.removeOffer(id) }

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"splitdns/agent"
+	"splitdns/discovery"
 	"splitdns/internal/config"
 	"splitdns/internal/control"
 	"splitdns/internal/host"
@@ -55,7 +56,10 @@ func Open(opts Options) (_ *Daemon, err error) {
 	if d.Agent, err = agent.New(d.agentOptions(opts.Config)); err != nil {
 		return nil, err
 	}
-	d.links = &links{agent: d.Agent, globs: opts.Config.Interfaces}
+	d.links = &links{
+		agent: d.Agent, globs: opts.Config.Interfaces, changed: make(chan struct{}),
+		opts: discovery.Options{Roots: opts.Config.Roots, Dial: opts.Dial},
+	}
 
 	defer func() {
 		if err != nil {

@@ -16,15 +16,21 @@ import (
 type links struct {
 	agent   *agent.Agent
 	globs   []string
+	opts    discovery.Options
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	sessions map[uint64]session // by attachment
+	mu          sync.Mutex
+	attachments map[uint64]*attachment
+	changed     chan struct{} // closed when attachments is replaced
 }
 
-type session struct {
-	*discovery.Session
-	end context.CancelFunc
+// An attachment is a link's stay on one network.
+type attachment struct {
+	host.Link
+	session *discovery.Session // nil unless the link is selected
+	end     context.CancelFunc
+	learned []discovery.Offer          // by the session
+	handed  map[string]discovery.Offer // by hooks
 }
 
 func (ls *links) run(ctx context.Context) error {
@@ -53,40 +59,47 @@ func (ls *links) update(ctx context.Context, up []host.Link) {
 	}
 	ls.agent.SetLinks(all)
 
-	ended := ls.sessions
-	ls.sessions = make(map[uint64]session)
+	ended := ls.attachments
+	ls.attachments = make(map[uint64]*attachment)
 	for _, l := range up {
-		if !l.Selected(ls.globs) {
-			continue
+		at := ended[l.Attachment]
+		if at == nil {
+			at = ls.attach(ctx, l)
+		} else if at.session != nil {
+			at.session.Update(discoveryLink(l))
 		}
-		s, ok := ended[l.Attachment]
-		if ok {
-			s.Update(discoveryLink(l))
-			delete(ended, l.Attachment)
-		} else {
-			s = ls.start(ctx, l)
-		}
-		ls.sessions[l.Attachment] = s
+		at.Link, ls.attachments[l.Attachment] = l, at
+		delete(ended, l.Attachment)
 	}
-	for _, s := range ended {
-		s.end()
+	for _, at := range ended {
+		at.end()
 	}
+	close(ls.changed)
+	ls.changed = make(chan struct{})
 }
 
-func (ls *links) start(ctx context.Context, l host.Link) session {
+func (ls *links) attach(ctx context.Context, l host.Link) *attachment {
 	ctx, end := context.WithCancel(ctx)
-	s := discovery.NewSession(discoveryLink(l), discovery.Options{}, func(offers []discovery.Offer) {
-		ls.agent.SetOffers(l.Attachment, offers)
-	})
-	ls.running.Go(func() { s.Run(ctx) })
-	return session{s, end}
+	at := &attachment{Link: l, end: end, handed: make(map[string]discovery.Offer)}
+	if l.Selected(ls.globs) {
+		at.session = discovery.NewSession(discoveryLink(l), ls.opts, func(offers []discovery.Offer) {
+			ls.mu.Lock()
+			defer ls.mu.Unlock()
+			at.learned = offers
+			ls.submit(at)
+		})
+		ls.running.Go(func() { at.session.Run(ctx) })
+	}
+	return at
 }
 
 func (ls *links) refresh() {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
-	for _, s := range ls.sessions {
-		s.Refresh()
+	for _, at := range ls.attachments {
+		if at.session != nil {
+			at.session.Refresh()
+		}
 	}
 }
 

@@ -66,7 +66,7 @@ func Parse(b []byte) (Params, error) {
 		case keyIPv4Hint, keyIPv6Hint:
 			p.Hints = true
 		case keyDoHPath:
-			p.DoHPath, err = parseDoHPath(string(value))
+			p.DoHPath, err = ParseDoHPath(string(value))
 		}
 		if err != nil {
 			return Params{}, err
@@ -126,9 +126,9 @@ func parsePort(b []byte) (uint16, error) {
 	return port, nil
 }
 
-// parseDoHPath follows RFC 9461 §5. The leading slash also keeps the template
+// ParseDoHPath follows RFC 9461 §5. The leading slash also keeps the template
 // from extending the host name that is put before it.
-func parseDoHPath(path string) (string, error) {
+func ParseDoHPath(path string) (string, error) {
 	if !utf8.ValidString(path) || !strings.HasPrefix(path, "/") {
 		return "", fmt.Errorf("dohpath %+q is not a path in UTF-8", path)
 	}

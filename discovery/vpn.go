@@ -1,0 +1,122 @@
+package discovery
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"regexp"
+	"strings"
+
+	"splitdns/claims"
+	"splitdns/internal/jsonlimit"
+	"splitdns/internal/svcb"
+)
+
+var validOfferID = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.@:-]{0,63}$`)
+
+// ParseVPN decodes the JSON in which a VPN client's hook hands over a link's
+// resolvers and claims. The offer's Origin is its id. Any fault refuses the
+// whole, since the hook's author is there to read the error.
+func ParseVPN(data []byte) (link string, offer Offer, err error) {
+	var file struct {
+		ID        string            `json:"id"`
+		Interface string            `json:"interface"`
+		Resolvers []json.RawMessage `json:"resolvers"`
+		IKEv2     []string          `json:"ikev2"`
+		Claims    []json.RawMessage `json:"claims"`
+	}
+	if err := jsonlimit.Check(data); err != nil {
+		return "", Offer{}, err
+	}
+	if err := decodeStrictly(data, &file); err != nil {
+		return "", Offer{}, err
+	}
+	link = strings.TrimSpace(file.Interface)
+	offer = Offer{Source: VPN, Origin: cmp.Or(strings.TrimSpace(file.ID), link)}
+	if link == "" {
+		return "", Offer{}, errors.New("interface: it is missing")
+	}
+	if !validOfferID.MatchString(offer.Origin) {
+		return "", Offer{}, fmt.Errorf("id: %q is not up to 64 letters, digits and _.@:-", offer.Origin)
+	}
+
+	for i, raw := range file.Resolvers {
+		r, err := parseVPNResolver(raw)
+		if err != nil {
+			return "", Offer{}, fmt.Errorf("resolvers[%d]: %w", i, err)
+		}
+		offer.Resolvers = append(offer.Resolvers, r)
+	}
+	attributes, err := hex.DecodeString(strings.Join(strings.Fields(strings.Join(file.IKEv2, "")), ""))
+	if err != nil {
+		return "", Offer{}, errors.New("ikev2: it is not pairs of hex digits")
+	}
+	if err := offer.addIKEv2(attributes); err != nil {
+		return "", Offer{}, fmt.Errorf("ikev2: %w", err)
+	}
+	offer.Claims = make([]claims.Claim, len(file.Claims))
+	for i, raw := range file.Claims {
+		if err := offer.Claims[i].UnmarshalJSON(raw); err != nil {
+			return "", Offer{}, fmt.Errorf("claims[%d]: %w", i, err)
+		}
+	}
+	if len(offer.Resolvers)+len(offer.Claims) == 0 {
+		return "", Offer{}, errors.New("it offers no resolver and no claim")
+	}
+	return link, offer, nil
+}
+
+func parseVPNResolver(data []byte) (r Resolver, err error) {
+	var given struct {
+		ADN       string   `json:"adn"`
+		Addresses []string `json:"addresses"`
+		ALPN      []string `json:"alpn"`
+		Port      uint16   `json:"port"`
+		DoHPath   string   `json:"dohpath"`
+		Priority  uint16   `json:"priority"`
+	}
+	if err := decodeStrictly(data, &given); err != nil {
+		return r, err
+	}
+	r = Resolver{Priority: max(given.Priority, 1), Port: given.Port}
+	if r.ADN, err = parseTextADN(given.ADN); err != nil {
+		return r, err
+	}
+	for _, text := range given.Addresses {
+		a, err := netip.ParseAddr(strings.TrimSpace(text))
+		if err != nil || appendServer(nil, a) == nil {
+			return r, fmt.Errorf("addresses: %q is not the address of a server on a network", text)
+		}
+		r.Addresses = appendServer(r.Addresses, a.WithZone(""))
+	}
+	for _, id := range given.ALPN {
+		r.ALPN = append(r.ALPN, strings.ToLower(strings.TrimSpace(id)))
+	}
+	if given.DoHPath != "" {
+		if r.DoHPath, err = svcb.ParseDoHPath(strings.TrimSpace(given.DoHPath)); err != nil {
+			return r, err
+		}
+	}
+	_, err = r.endpoint("").Designated(r.ALPN)
+	return r, err
+}
+
+// decodeStrictly refuses unknown keys, and words its errors for the file's author.
+func decodeStrictly[T any](data []byte, into *T) error {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(into)
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		if mismatch.Field == "" {
+			return errors.New("it must be a JSON object")
+		}
+		return fmt.Errorf("%s: it cannot be this %s", mismatch.Field, mismatch.Value)
+	} else if err != nil {
+		return errors.New(strings.Replace(err.Error(), "json: unknown field", "unknown key", 1))
+	}
+	return nil
+}
