@@ -75,7 +75,7 @@ func TestClaimEndsWhenTheNetworkWithdrawsIt(t *testing.T) {
 
 	o.Offer(testbed.DNRv4(o.Resolver()))
 	o.Laptop.Run("splitdns", "refresh")
-	d.AwaitLink(eth0, "no claim", func(l testbed.LinkStatus) bool { return len(l.Claims) == 0 })
+	awaitNoClaim(t, d, eth0)
 	wantAnswer(t, d.Dig("payroll.acme.net"), public)
 }
 
@@ -86,7 +86,7 @@ func TestClaimComesAndGoesWithItsLink(t *testing.T) {
 	wantAnswer(t, d.Dig("payroll.acme.net"), internal)
 
 	o.Router.IP("link set lan down")
-	d.AwaitLink(eth0, "no claim", func(l testbed.LinkStatus) bool { return len(l.Claims) == 0 })
+	awaitNoClaim(t, d, eth0)
 	wantRoute(t, d, "payroll.acme.net", "upstream")
 	wantExplainedFailure(t, d.Dig("payroll.acme.net"))
 

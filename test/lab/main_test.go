@@ -5,6 +5,7 @@ package lab
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"splitdns/test/testbed"
@@ -91,3 +92,30 @@ func awaitPlainResolver(t *testing.T, d *testbed.Daemon) {
 	t.Helper()
 	d.AwaitLink(eth0, "a plain resolver", func(l testbed.LinkStatus) bool { return len(l.Hints) > 0 })
 }
+
+// awaitRoute waits until eth0 has a validated claim from one source and its
+// resolver from another, and checks that payroll's names, and no others, go there.
+func awaitRoute(t *testing.T, o *testbed.Office, d *testbed.Daemon, local *testbed.Unbound, claimSource, resolverSource string) {
+	t.Helper()
+	if c := d.AwaitClaim(eth0, "validated"); c.Source != claimSource || c.Expires == "" {
+		t.Errorf("want a claim from %s that expires, got %+v", claimSource, c)
+	}
+	d.AwaitLink(eth0, "a resolver from "+resolverSource, func(l testbed.LinkStatus) bool { return hasResolver(l, resolverSource) })
+	wantAnswer(t, d.Dig("payroll.acme.net"), internal)
+	wantRoute(t, d, "payroll.acme.net", "claim")
+	wantAnswer(t, d.Dig("www.acme.net"), public)
+	o.Public.NeverAsked(o.Laptop, "payroll.acme.net")
+	local.NeverAsked(o.Laptop, "www.acme.net", "_splitdns-challenge.acme.net")
+}
+
+func hasResolver(l testbed.LinkStatus, source string) bool {
+	return slices.ContainsFunc(l.Resolvers, func(r testbed.ResolverStatus) bool { return r.Source == source })
+}
+
+func awaitNoClaim(t *testing.T, d *testbed.Daemon, link string) {
+	t.Helper()
+	d.AwaitLink(link, "no claim", func(l testbed.LinkStatus) bool { return len(l.Claims) == 0 })
+}
+
+// wiki is a claim that shares no name with payroll.
+var wiki = testbed.Claim{Resolver: testbed.LocalADN, Parent: "acme.net", Subdomains: []string{"wiki"}, Salt: "a newer salt"}

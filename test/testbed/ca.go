@@ -43,6 +43,17 @@ func (l *Lab) NewCA() *CA {
 // Issue returns a certificate for host names and IP addresses.
 func (ca *CA) Issue(names ...string) Cert {
 	ca.lab.t.Helper()
+	return ca.sign(serverTemplate(names), ca.lab.newKey())
+}
+
+// SelfSigned returns a certificate that no authority vouches for.
+func (l *Lab) SelfSigned(names ...string) Cert {
+	l.t.Helper()
+	self := &CA{lab: l, key: l.newKey(), cert: serverTemplate(names)}
+	return self.sign(self.cert, self.key)
+}
+
+func serverTemplate(names []string) *x509.Certificate {
 	template := &x509.Certificate{
 		Subject:     pkix.Name{CommonName: "lab server"},
 		KeyUsage:    x509.KeyUsageDigitalSignature,
@@ -55,7 +66,7 @@ func (ca *CA) Issue(names ...string) Cert {
 			template.DNSNames = append(template.DNSNames, name)
 		}
 	}
-	return ca.sign(template, ca.lab.newKey())
+	return template
 }
 
 func (ca *CA) sign(template *x509.Certificate, key *ecdsa.PrivateKey) Cert {

@@ -58,14 +58,17 @@ type LinkStatus struct {
 	Name      string
 	Resolvers []ResolverStatus
 	Claims    []ClaimStatus
-	Hints     []struct{ Kind, Value string }
-	Ignored   []struct{ What, Reason string }
+	Hints     []struct{ Kind, Value, Source string }
+	Ignored   []IgnoredStatus
 }
+
+// IgnoredStatus is input that the daemon has refused.
+type IgnoredStatus struct{ Source, What, Reason string }
 
 // ResolverStatus is one resolver in a Status.
 type ResolverStatus struct {
-	ADN, Source, State   string
-	Addresses, Protocols []string
+	ADN, Source, State, Expires string
+	Addresses, Protocols        []string
 }
 
 // ClaimStatus is one claim in a Status.
@@ -77,7 +80,7 @@ type ClaimStatus struct {
 
 // An Explanation is the output of `splitdns explain`.
 type Explanation struct {
-	Name, Route, Resolver, Reason string
+	Name, Route, Resolver, Link, Reason string
 }
 
 // Link returns what the daemon knows of a link, which may be nothing.

@@ -5,10 +5,14 @@ package testbed
 import (
 	"bufio"
 	"fmt"
+	"os"
 	"os/exec"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 // A Host is a machine in the lab. Its /run, /tmp and /var/tmp are its own, the
@@ -80,6 +84,24 @@ func (h *Host) NetNS() string {
 	return fmt.Sprintf("/proc/%d/ns/net", h.holder)
 }
 
+// inside calls open in the host's network namespace, where its sockets stay.
+func (h *Host) inside(open func() error) {
+	h.lab.t.Helper()
+	runtime.LockOSThread()
+	home, err := os.Open("/proc/thread-self/ns/net")
+	h.lab.check(err)
+	defer home.Close()
+	away, err := os.Open(h.NetNS())
+	h.lab.check(err)
+	defer away.Close()
+	h.lab.check(unix.Setns(int(away.Fd()), unix.CLONE_NEWNET))
+	err = open()
+	// The thread has to live on: its end would kill the programs that it started.
+	h.lab.check(unix.Setns(int(home.Fd()), unix.CLONE_NEWNET))
+	runtime.UnlockOSThread()
+	h.lab.check(err)
+}
+
 // IP runs ip(8) commands, such as "route add default via 10.0.0.1".
 func (h *Host) IP(commands ...string) {
 	h.lab.t.Helper()
@@ -108,6 +130,19 @@ func (h *Host) Port(name string, addresses ...string) Port {
 func (l *Lab) Connect(a, b Port) {
 	l.t.Helper()
 	a.Host.IP("link add " + a.Name + " type veth peer name " + b.Name + " netns " + strconv.Itoa(b.Host.holder))
+	l.bringUp(a, b)
+}
+
+// Replug moves the far end of a's cable from the port old to the new port b.
+// The link of a stays the same, and only loses carrier for a moment.
+func (l *Lab) Replug(a, old, b Port) {
+	l.t.Helper()
+	old.Host.IP("link set " + old.Name + " netns " + strconv.Itoa(b.Host.holder) + " name " + b.Name)
+	l.bringUp(a, b)
+}
+
+func (l *Lab) bringUp(a, b Port) {
+	l.t.Helper()
 	for _, p := range []Port{a, b} {
 		commands := []string{"link set " + p.Name + " up"}
 		for _, address := range p.Addresses {

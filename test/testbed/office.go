@@ -77,6 +77,9 @@ func NewOffice(t testing.TB, c OfficeConfig) *Office {
 		Cert:      l.CA.Issue(PublicName),
 		Records:   wildcards(PublicAnswer),
 	})
+	if c.UpstreamAddress == PublicIPv6 { // the laptop may have no IPv4
+		o.Local.address, o.Public.address = LocalIPv6, PublicIPv6
+	}
 	return o
 }
 

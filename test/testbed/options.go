@@ -5,6 +5,7 @@ package testbed
 import (
 	"crypto/sha512"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -59,6 +60,24 @@ func (c Claim) DHCPv4() Option {
 		[]byte{protocol, algorithm}, replayDetection, wireName(c.Resolver), wireName(c.Parent), c.saltAndNames())}
 }
 
+// DHCPv6 returns the claim as an Authentication option (RFC 9704 §5.2.1).
+func (c Claim) DHCPv6() Option { return Option{11, c.DHCPv4().Body} }
+
+// MarshalJSON returns the claim as a PvD lists it (RFC 9704 §5.2.2).
+func (c Claim) MarshalJSON() ([]byte, error) {
+	algorithm := "SHA384"
+	if c.SHA512 {
+		algorithm = "SHA512"
+	}
+	return json.Marshal(struct {
+		Resolver   string   `json:"resolver"`
+		Parent     string   `json:"parent"`
+		Subdomains []string `json:"subdomains"`
+		Algorithm  string   `json:"algorithm"`
+		Salt       string   `json:"salt"`
+	}{c.Resolver, c.Parent, c.Subdomains, algorithm, base64.RawURLEncoding.EncodeToString([]byte(c.Salt))})
+}
+
 func (c Claim) saltAndNames() []byte {
 	b := sized8([]byte(c.Salt))
 	for _, name := range c.Subdomains {
@@ -88,7 +107,7 @@ func (p Protocol) URL(host string) string {
 type Resolver struct {
 	Priority  int
 	ADN       string
-	Addresses []string
+	Addresses []string // none for ADN-only mode
 	Protocol  Protocol
 }
 
@@ -96,10 +115,22 @@ type Resolver struct {
 func DNRv4(resolvers ...Resolver) Option {
 	var body []byte
 	for _, r := range resolvers {
-		instance := slices.Concat(u16(r.Priority), sized8(wireName(r.ADN)), sized8(packed(r.Addresses)), r.svcParams())
+		instance := slices.Concat(u16(r.Priority), sized8(wireName(r.ADN)))
+		if len(r.Addresses) > 0 {
+			instance = slices.Concat(instance, sized8(packed(r.Addresses)), r.svcParams())
+		}
 		body = append(body, sized16(instance)...)
 	}
 	return Option{162, body}
+}
+
+// DNRv6 returns the DHCPv6 option that announces a resolver (RFC 9463 §4.1).
+func DNRv6(r Resolver) Option {
+	body := slices.Concat(u16(r.Priority), sized16(wireName(r.ADN)))
+	if len(r.Addresses) > 0 {
+		body = slices.Concat(body, sized16(packed(r.Addresses)), r.svcParams())
+	}
+	return Option{144, body}
 }
 
 func (r Resolver) svcParams() []byte {
@@ -128,5 +159,6 @@ func packed(addresses []string) []byte {
 }
 
 func u16(n int) []byte        { return []byte{byte(n >> 8), byte(n)} }
+func u32(n int) []byte        { return append(u16(n>>16), u16(n)...) }
 func sized8(b []byte) []byte  { return append([]byte{byte(len(b))}, b...) }
 func sized16(b []byte) []byte { return append(u16(len(b)), b...) }

@@ -118,12 +118,21 @@ func (p *Process) Output() string {
 	return string(out)
 }
 
+// Count returns how often the program has written text.
+func (p *Process) Count(text string) int { return strings.Count(p.Output(), text) }
+
 // AwaitOutput waits until the program has written text.
 func (p *Process) AwaitOutput(text string) {
 	p.Host.lab.t.Helper()
+	p.AwaitCount(text, 1)
+}
+
+// AwaitCount waits until the program has written text at least n times.
+func (p *Process) AwaitCount(text string, n int) {
+	p.Host.lab.t.Helper()
 	p.await(func() error {
-		if !strings.Contains(p.Output(), text) {
-			return fmt.Errorf("%s has not written %q", p.name, text)
+		if have := p.Count(text); have < n {
+			return fmt.Errorf("%s has written %q %d times, want %d", p.name, text, have, n)
 		}
 		return nil
 	})

@@ -25,7 +25,7 @@ type UnboundConfig struct {
 type Unbound struct {
 	*Process
 
-	address    string
+	address    string // where NeverAsked sends its control
 	conf, zone string
 	records    []string
 }
@@ -53,6 +53,7 @@ server:
 	access-control: ::/0 allow
 	unblock-lan-zones: yes
 	local-zone: "home.arpa." nodefault
+	local-zone: "resolver.arpa." nodefault
 	local-zone: "test." nodefault
 	tls-service-pem: "%[2]s"
 	tls-service-key: "%[3]s"
