@@ -129,7 +129,11 @@ func (f pvdFetcher) connect(ctx context.Context, host dnsname.Name, port uint16)
 	if err != nil {
 		return nil, fmt.Errorf("look up the IPv6 address of %s: %w", host, err)
 	}
+	err = errors.New("its addresses are all link-local or IPv4")
 	for _, address := range addresses {
+		if !address.Is6() || !address.IsGlobalUnicast() {
+			continue
+		}
 		ctx, cancel := context.WithTimeout(ctx, pvdConnectTimeout)
 		var conn net.Conn
 		conn, err = f.opts.Dial(ctx, f.link, "tcp", netip.AddrPortFrom(address, port))

@@ -232,3 +232,11 @@ func TestPvDSourceIsTheNewestTemporaryAddressInItsPrefixes(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestPvDServerIsNeverReachedFromOutsideThePrefixes(t *testing.T) {
+	inPvDWorld(t, func(w *pvdWorld) {
+		w.check(w.resolver.Set("pvd.acme.net. AAAA ::ffff:10.0.0.80\npvd.acme.net. AAAA fe80::80"))
+		w.advertise(pvdRouter(1))
+		w.want(0, 0, "all link-local or IPv4")
+	})
+}
