@@ -54,16 +54,16 @@ func TestOtherImplementationsOptionsDecodeAsStated(t *testing.T) {
 		reason    string
 	}{
 		"K4a": {resolvers: []Resolver{myhost1}},
-		"K4b": {resolvers: []Resolver{{myhost1.ADN, 1, both, []string{"dot", "doq"}, 0, ""}}},
-		"K4c": {resolvers: []Resolver{myhost1, {name("myhost2.example.com"), 2, both, []string{"h3"}, 1234, "/q{?dns}"}}},
+		"K4b": {resolvers: []Resolver{{ADN: myhost1.ADN, Priority: 1, Addresses: both, ALPN: []string{"dot", "doq"}}}},
+		"K4c": {resolvers: []Resolver{myhost1, {ADN: name("myhost2.example.com"), Priority: 2, Addresses: both, ALPN: []string{"h3"}, Port: 1234, DoHPath: "/q{?dns}"}}},
 		"K4x": {reason: "address length 0"},
 		"K4y": {reason: "address length 7"},
-		"S1": {resolvers: []Resolver{{name("resolver.example.com"), 1, addrs("192.0.2.1", "192.0.2.2"),
-			[]string{"h2", "h3", "dot", "doq"}, 42, "/dns-query{?dns}"}}},
-		"S2": {resolvers: []Resolver{{name("hogehoge.example.com"), 2, addrs("192.0.2.3"), []string{"dot"}, 33, ""}}},
+		"S1": {resolvers: []Resolver{{ADN: name("resolver.example.com"), Priority: 1, Addresses: addrs("192.0.2.1", "192.0.2.2"),
+			ALPN: []string{"h2", "h3", "dot", "doq"}, Port: 42, DoHPath: "/dns-query{?dns}"}}},
+		"S2": {resolvers: []Resolver{{ADN: name("hogehoge.example.com"), Priority: 2, Addresses: addrs("192.0.2.3"), ALPN: []string{"dot"}, Port: 33}}},
 		"S3": {resolvers: []Resolver{{ADN: name("foo.example.com"), Priority: 3}}},
-		"S4": {resolvers: []Resolver{{name("barbaz.example.com"), 4, addrs("192.0.2.4"), []string{"hoge"}, 0, ""}}},
-		"N4": {resolvers: []Resolver{{name("foobar.com"), 10, addrs("192.243.2.1"), []string{"h2", "h3"}, 0, ""}}},
+		"S4": {resolvers: []Resolver{{ADN: name("barbaz.example.com"), Priority: 4, Addresses: addrs("192.0.2.4"), ALPN: []string{"hoge"}}}},
+		"N4": {resolvers: []Resolver{{ADN: name("foobar.com"), Priority: 10, Addresses: addrs("192.243.2.1"), ALPN: []string{"h2", "h3"}}}},
 	}
 	for line := range strings.Lines(string(table)) {
 		row := strings.Split(line, "\t")
