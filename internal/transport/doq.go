@@ -20,14 +20,17 @@ const (
 )
 
 // A doqSession gives each query a QUIC stream of its own (RFC 9250 §4.2).
-type doqSession struct{ conn *quic.Conn }
+type doqSession struct {
+	conn *quic.Conn
+	turn chan struct{} // holds a token while a query is being sent
+}
 
 func openDoQ(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
 	conn, err := d.dialQUIC(ctx, addr, -1)
 	if err != nil {
 		return nil, err
 	}
-	return doqSession{conn}, nil
+	return doqSession{conn, make(chan struct{}, 1)}, nil
 }
 
 func (s doqSession) exchange(ctx context.Context, req request) (*dns.Msg, error) {
@@ -52,26 +55,39 @@ func (s doqSession) exchange(ctx context.Context, req request) (*dns.Msg, error)
 // roundTrip sends frame on a new stream and returns what comes back, up to one
 // octet more than a frame can hold.
 func (s doqSession) roundTrip(ctx context.Context, frame []byte) ([]byte, error) {
+	stream, err := s.send(ctx, frame)
+	if err != nil {
+		return nil, err
+	}
+	defer context.AfterFunc(ctx, func() { cancelStream(stream) })()
+	return io.ReadAll(io.LimitReader(stream, 2+dns.MaxMsgSize+1))
+}
+
+// send writes to streams in the order that they are opened. Knot gives up on a
+// connection where a later stream overtakes an earlier one.
+func (s doqSession) send(ctx context.Context, frame []byte) (*quic.Stream, error) {
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 	stream, err := s.conn.OpenStreamSync(ctx)
 	if err != nil {
 		return nil, err
 	}
-	cancel := func() {
-		stream.CancelWrite(doqRequestCancelled)
-		stream.CancelRead(doqRequestCancelled)
-	}
-	defer context.AfterFunc(ctx, cancel)()
-
-	if _, err = stream.Write(frame); err == nil {
-		// This fails only if the server has stopped reading; it may still reply.
-		_ = stream.Close()
-		frame, err = io.ReadAll(io.LimitReader(stream, 2+dns.MaxMsgSize+1))
-	}
-	if err != nil {
-		cancel()
+	defer context.AfterFunc(ctx, func() { cancelStream(stream) })()
+	if _, err := stream.Write(frame); err != nil {
+		cancelStream(stream)
 		return nil, err
 	}
-	return frame, nil
+	_ = stream.Close() // fails only if the server has stopped reading; it may still reply
+	return stream, nil
+}
+
+func cancelStream(stream *quic.Stream) {
+	stream.CancelWrite(doqRequestCancelled)
+	stream.CancelRead(doqRequestCancelled)
 }
 
 func (s doqSession) close() { _ = s.conn.CloseWithError(doqNoError, "") }
