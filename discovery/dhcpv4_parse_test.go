@@ -15,7 +15,7 @@ import (
 	"splitdns/dnsname"
 )
 
-var byValue = cmpopts.EquateComparable(netip.Addr{}, dnsname.Name{})
+var byValue = cmp.Options{cmpopts.EquateComparable(netip.Addr{}, dnsname.Name{}), cmp.AllowUnexported(Offer{}, router{})}
 
 func addrs(texts ...string) (list []netip.Addr) {
 	for _, text := range texts {
