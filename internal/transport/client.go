@@ -41,6 +41,7 @@ type Client struct {
 	backoff time.Duration
 	retryAt time.Time
 	probing bool
+	stalled bool // a connection has, on this network
 }
 
 // NewClient returns a Client for e.
@@ -80,6 +81,7 @@ func (c *Client) Reset() {
 	c.mu.Lock()
 	changed := c.health.State != Untried
 	c.epoch++
+	c.stalled = false
 	c.addrs = interleave(c.endpoint.Addrs)
 	c.health, c.backoff, c.retryAt = Health{State: Untried}, 0, time.Time{}
 	if c.current != nil {

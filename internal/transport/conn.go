@@ -119,6 +119,9 @@ func (cn *conn) dial(addrs []netip.Addr) {
 	defer c.mu.Unlock()
 	cn.session, cn.addr, cn.patience = won.session, won.addr, max(minPatience, 2*won.took)
 	cn.opened = time.Now()
+	if s, ok := won.session.(*doqSession); ok {
+		s.wary = c.stalled
+	}
 	cn.timer = time.AfterFunc(idleTimeout, cn.check)
 }
 
@@ -236,6 +239,8 @@ func (cn *conn) check() {
 	current := c.current == cn
 	if alive {
 		cn.timer.Reset(probeAfter)
+	} else if current {
+		c.stalled = true
 	}
 	c.mu.Unlock()
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"time"
 
 	"github.com/miekg/dns"
 	"github.com/quic-go/quic-go"
@@ -19,10 +20,21 @@ const (
 	doqRequestCancelled = 3
 )
 
+// Knot allows many streams, but falls silent if one is 10 ahead of the oldest
+// whose reply we have not acknowledged. So once a server has stalled, a query
+// waits for the one that went doqWindow before it, unless that is a slow name.
+const (
+	doqWindow   = 6
+	doqSlowName = 200 * time.Millisecond
+)
+
 // A doqSession gives each query a QUIC stream of its own (RFC 9250 §4.2).
 type doqSession struct {
 	conn *quic.Conn
 	turn chan struct{} // holds a token while a query is being sent
+
+	wary   bool              // keep to doqWindow; set before the first query
+	recent []<-chan struct{} // closed as each leaves the window; guarded by turn
 }
 
 func openDoQ(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
@@ -30,10 +42,10 @@ func openDoQ(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return doqSession{conn, make(chan struct{}, 1)}, nil
+	return &doqSession{conn: conn, turn: make(chan struct{}, 1)}, nil
 }
 
-func (s doqSession) exchange(ctx context.Context, req request) (*dns.Msg, error) {
+func (s *doqSession) exchange(ctx context.Context, req request) (*dns.Msg, error) {
 	frame, err := s.roundTrip(ctx, req.appendFrame(nil, 0))
 	if _, reset := errors.AsType[*quic.StreamError](err); reset {
 		return nil, err
@@ -54,7 +66,9 @@ func (s doqSession) exchange(ctx context.Context, req request) (*dns.Msg, error)
 
 // roundTrip sends frame on a new stream and returns what comes back, up to one
 // octet more than a frame can hold.
-func (s doqSession) roundTrip(ctx context.Context, frame []byte) ([]byte, error) {
+func (s *doqSession) roundTrip(ctx context.Context, frame []byte) ([]byte, error) {
+	ctx, done := context.WithCancel(ctx)
+	defer done()
 	stream, err := s.send(ctx, frame)
 	if err != nil {
 		return nil, err
@@ -65,12 +79,17 @@ func (s doqSession) roundTrip(ctx context.Context, frame []byte) ([]byte, error)
 
 // send writes to streams in the order that they are opened. Knot gives up on a
 // connection where a later stream overtakes an earlier one.
-func (s doqSession) send(ctx context.Context, frame []byte) (*quic.Stream, error) {
+func (s *doqSession) send(ctx context.Context, frame []byte) (*quic.Stream, error) {
 	select {
 	case s.turn <- struct{}{}:
 		defer func() { <-s.turn }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
+	}
+	if s.wary {
+		if err := s.enterWindow(ctx); err != nil {
+			return nil, err
+		}
 	}
 	stream, err := s.conn.OpenStreamSync(ctx)
 	if err != nil {
@@ -85,9 +104,25 @@ func (s doqSession) send(ctx context.Context, frame []byte) (*quic.Stream, error
 	return stream, nil
 }
 
+// enterWindow waits for a place, and holds it until ctx ends or doqSlowName has passed.
+func (s *doqSession) enterWindow(ctx context.Context) error {
+	if len(s.recent) == doqWindow {
+		select {
+		case <-s.recent[0]:
+			s.recent = s.recent[1:]
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	place, leave := context.WithCancel(ctx)
+	time.AfterFunc(doqSlowName, leave)
+	s.recent = append(s.recent, place.Done())
+	return nil
+}
+
 func cancelStream(stream *quic.Stream) {
 	stream.CancelWrite(doqRequestCancelled)
 	stream.CancelRead(doqRequestCancelled)
 }
 
-func (s doqSession) close() { _ = s.conn.CloseWithError(doqNoError, "") }
+func (s *doqSession) close() { _ = s.conn.CloseWithError(doqNoError, "") }

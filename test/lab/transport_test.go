@@ -127,7 +127,6 @@ func (s fourWay) wantCarriedBy(protocols ...string) {
 // wantAnswersBelow asks for names that no cache holds yet, all under domain.
 func wantAnswersBelow(t *testing.T, d *testbed.Daemon, domain, answer string) {
 	t.Helper()
-	// More than Knot allows streams at first, so that they must be given back.
 	const count = 40
 	var names []string
 	for i := range count {
@@ -155,6 +154,19 @@ func TestEachTransportCarriesQueries(t *testing.T) {
 			s.wantCarriedBy(protocol)
 			s.Public.NeverAsked(s.Laptop, "payroll.acme.net")
 		})
+	}
+}
+
+func TestBurstBeyondKnotsStreamLimitLosesNoQuery(t *testing.T) {
+	t.Parallel()
+	s, _ := joinFourWayLocal(t, "", "doq")
+	var queries strings.Builder
+	for i := range 500 {
+		fmt.Fprintf(&queries, "n%d.payroll.acme.net A\n", i)
+	}
+	out := s.Laptop.Run("dnsperf", "-s", testbed.Stub, "-d", s.File("queries", queries.String()), "-n", "1", "-l", "20", "-q", "50")
+	if !strings.Contains(out, "NOERROR 500 ") {
+		t.Errorf("want 500 answers, got:\n%s", out)
 	}
 }
 
