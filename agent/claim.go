@@ -59,21 +59,30 @@ type claim struct {
 
 func (c *claim) sealed() bool { return len(c.secrets) > 0 }
 
-// inherit takes over the secrets that an update of a claim still covers. Every
-// update has a new salt, and so is a new claim that starts unproven.
-func (c *claim) inherit(old *claim) {
-	if !c.eligible || c.Resolver() != old.Resolver() || c.Parent() != old.Parent() {
+// A lineage is what the updates of a claim have in common. Each update has a
+// new salt, and so is a new claim that starts unproven.
+type lineage struct{ resolver, parent dnsname.Name }
+
+func (c *claim) lineage() lineage { return lineage{c.Resolver(), c.Parent()} }
+
+// inherit takes those of its predecessors' secrets that c still covers out of the estate.
+func (c *claim) inherit(estate map[lineage][]dnsname.Name) {
+	if !c.eligible || len(estate[c.lineage()]) == 0 {
 		return
 	}
 	covered := make(map[dnsname.Name]bool)
 	for _, domain := range c.domains {
 		covered[domain] = true
 	}
-	for _, secret := range old.secrets {
-		if slices.ContainsFunc(slices.Collect(secret.Ancestry()), func(n dnsname.Name) bool { return covered[n] }) {
-			c.secrets = append(c.secrets, secret)
+	estate[c.lineage()] = slices.DeleteFunc(estate[c.lineage()], func(secret dnsname.Name) bool {
+		for name := range secret.Ancestry() {
+			if covered[name] {
+				c.secrets = append(c.secrets, secret)
+				return true
+			}
 		}
-	}
+		return false
+	})
 }
 
 func (a *Agent) newClaim(l *link, key string, o offered, now time.Time) *claim {

@@ -185,3 +185,26 @@ func TestUpdatedClaimKeepsItsSecretsUntilItsVerdict(t *testing.T) {
 		w.expect(secret, internal)
 	})
 }
+
+func TestUpdatesDoNotMultiplySecrets(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.offer(officeOffer(w.approved(300, "dns.acme.net", "payroll")))
+		w.public.Down()
+		for round := range 3 {
+			var updates []claims.Claim
+			for i := range 16 {
+				updates = append(updates, w.claim("dns.acme.net", "acme.net", "payroll", fmt.Sprintf("n%d-%d", round, i)))
+			}
+			w.offer(officeOffer(updates...))
+		}
+		secrets := 0
+		w.do(func(time.Time) {
+			for _, c := range w.links[0].claims {
+				secrets += len(c.secrets)
+			}
+		})
+		if secrets != 1 {
+			w.Errorf("%d secrets, want 1", secrets)
+		}
+	})
+}

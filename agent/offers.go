@@ -81,8 +81,13 @@ type offered struct {
 func (a *Agent) mergeClaims(l *link, now time.Time) {
 	var keys []string
 	standing := make(map[string]offered)
+	var refused []offered
 	for _, offer := range l.offers {
-		for _, c := range offer.Claims {
+		for i, c := range offer.Claims {
+			if i >= maxClaims {
+				refused = append(refused, offered{c, offer.Source, offer.Expires})
+				continue
+			}
 			key := string(c.DHCP())
 			if other, ok := standing[key]; !ok {
 				keys = append(keys, key)
@@ -94,14 +99,12 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 	}
 
 	names := 0
-	var replaced []*claim
+	estate := make(map[lineage][]dnsname.Name)
 	l.claims = slices.DeleteFunc(l.claims, func(c *claim) bool {
 		o, ok := standing[c.key]
 		if !ok {
 			a.withdraw(l, c)
-			if c.sealed() {
-				replaced = append(replaced, c)
-			}
+			estate[c.lineage()] = append(estate[c.lineage()], c.secrets...)
 			return true
 		}
 		c.offered, names = o, names+len(c.domains)
@@ -109,7 +112,6 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 		return false
 	})
 
-	var refused []offered
 	for _, key := range keys {
 		o, ok := standing[key]
 		if !ok {
@@ -117,9 +119,7 @@ func (a *Agent) mergeClaims(l *link, now time.Time) {
 		}
 		if size := len(o.Subdomains()); len(l.claims) < maxClaims && names+size <= maxNames {
 			c := a.newClaim(l, key, o, now)
-			for _, old := range replaced {
-				c.inherit(old)
-			}
+			c.inherit(estate)
 			l.claims, names = append(l.claims, c), names+size
 		} else {
 			refused = append(refused, o)

@@ -51,7 +51,7 @@ func (d designator) ask(ctx context.Context) (finding, error) {
 	defer l.close()
 	services, f, err := l.services(ctx, resolverArpa)
 	if errors.Is(err, errRefused) { // many servers know nothing of DDR
-		return finding{ttl: maxFindingLife}, nil
+		return finding{ttl: maxFindingLife, partial: true}, nil
 	} else if err != nil {
 		return f, err
 	}
@@ -72,7 +72,7 @@ func (d designator) ask(ctx context.Context) (finding, error) {
 			f.ignore(what, "%v", checkErr)
 		default:
 			f.ignore(what, "%v", checkErr)
-			err, f.ttl = checkErr, min(f.ttl, followUpLastRetry)
+			err, f.ttl, f.partial = checkErr, min(f.ttl, followUpLastRetry), true
 		}
 	}
 	if len(f.resolvers) == 0 {

@@ -40,6 +40,18 @@ type inquirer struct {
 	trouble error
 }
 
+func (q *inquirer) accept(found finding) {
+	if found.partial && q.found != nil {
+		fresh := found.resolvers
+		for _, old := range q.found.resolvers {
+			if len(found.resolvers) < 2*maxServices && !slices.ContainsFunc(fresh, func(r Resolver) bool { return r.ADN == old.ADN }) {
+				found.resolvers = append(found.resolvers, old)
+			}
+		}
+	}
+	q.found = &found
+}
+
 type inquiryResult struct {
 	inquirer *inquirer
 	found    finding
@@ -67,7 +79,7 @@ func followUpCarrier(raise func([]Offer) []followUp) carrier {
 				f.nudge(func(*inquirer) bool { return true })
 			case r := <-f.results:
 				if r.inquirer.trouble = r.err; r.err == nil {
-					r.inquirer.found = &r.found
+					r.inquirer.accept(r.found)
 				}
 			}
 			f.follow(ctx, raise(in.known()))

@@ -12,6 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/miekg/dns"
+
 	"splitdns/dnsname"
 	"splitdns/internal/testnet"
 )
@@ -161,5 +163,23 @@ func TestDDRYieldsToDNRAndNeverLooksUpResolverArpa(t *testing.T) {
 		if queries := plain.Queries(); len(queries) != 1 {
 			t.Errorf("the server saw %v", queries)
 		}
+	})
+}
+
+func TestDesignatedResolverThatIsDownIsNotWithdrawn(t *testing.T) {
+	onFollowUpNet(t, func(n *followUpNet) {
+		cert := n.ca.Issue("10.0.0.1")
+		plain := n.place("10.0.0.1", cert, "a.net. A 10.0.0.1", "b.net. A 10.0.0.2",
+			"_dns.resolver.arpa. SVCB 1 a.net. alpn=dot", "_dns.resolver.arpa. SVCB 2 b.net. alpn=dot")
+		second := n.place("10.0.0.2", cert)
+		n.give("10.0.0.1")
+		n.expect(0, "ddr a.net", "ddr b.net")
+		second.Down()
+		n.expect(90*time.Second, "ddr a.net", "ddr b.net", "ignored: tls://b.net")
+		plain.SetHandler(func(query *dns.Msg) *dns.Msg { return new(dns.Msg).SetRcode(query, dns.RcodeRefused) })
+		n.expect(time.Minute, "ddr a.net", "ddr b.net")
+		plain.SetHandler(nil)
+		plain.Remove("_dns.resolver.arpa.")
+		n.expect(time.Hour)
 	})
 }

@@ -53,6 +53,9 @@ type heldItem struct {
 
 func (t *routerTable) learn(ra advertisement, now time.Time) {
 	t.expire(now)
+	t.entries = slices.DeleteFunc(t.entries, func(e *routerEntry) bool {
+		return e.from == ra.from && e.pvdID != ra.pvdID && e.cedePrefixes(ra)
+	})
 	i := slices.IndexFunc(t.entries, func(e *routerEntry) bool { return e.from == ra.from && e.pvdID == ra.pvdID })
 	if i >= 0 {
 		t.entries[i].learn(ra, now)
@@ -103,6 +106,16 @@ func (t *routerTable) offers(now time.Time) []Offer {
 		offers = append(offers, Offer{Source: RA, Expires: t.fullUntil, Ignored: []Ignored{{"further routers", reason}}})
 	}
 	return offers
+}
+
+// cedePrefixes gives up the prefixes that the router now puts in another PvD
+// (RFC 8801 §3.4). If that leaves none, the PvD has been renamed or dropped.
+func (e *routerEntry) cedePrefixes(ra advertisement) (gone bool) {
+	before := len(e.items)
+	e.items = slices.DeleteFunc(e.items, func(held heldItem) bool {
+		return held.kind == raPrefixes && slices.ContainsFunc(ra.items, func(item raItem) bool { return item.raSubject == held.raSubject })
+	})
+	return len(e.items) < before && !slices.ContainsFunc(e.items, func(held heldItem) bool { return held.kind == raPrefixes })
 }
 
 func (e *routerEntry) stands(now time.Time) bool {

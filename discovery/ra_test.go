@@ -113,3 +113,15 @@ func TestRASocketTroubleIsReportedUntilItEnds(t *testing.T) {
 		expectCount(t, "offers", n.after(0, RA), 0)
 	})
 }
+
+func TestPvDEndsWhenItsRouterMovesItsPrefixElsewhere(t *testing.T) {
+	onIPv6(t, ipv6Link(), func(t *testing.T, n *ipv6Network) {
+		n.advertise(raFrom(1, 0, 60, raPvD("a.net", false), raPrefix(60, "2001:db8::"), raDNR(60, 1, "a.net")))
+		expectCount(t, "offers of two PvDs", n.advertise(raFrom(1, 0, 60, raPvD("b.net", false), raPrefix(60, "2001:db8:1::"))), 2)
+		for _, o := range n.advertise(raFrom(1, 0, 60, raPrefix(60, "2001:db8::"))) {
+			if o.pvdID.String() == "a.net" {
+				t.Errorf("still offered: %+v", o)
+			}
+		}
+	})
+}

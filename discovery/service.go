@@ -36,6 +36,7 @@ type finding struct {
 	resolvers []Resolver
 	ignored   []Ignored
 	ttl       time.Duration
+	partial   bool // resolvers that were found before and are missing now may only be down
 }
 
 func (f *finding) ignore(what, format string, args ...any) {

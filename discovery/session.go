@@ -10,7 +10,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"splitdns/internal/clock"
+)
+
+// Each report costs the receiver work that all links share, so they are rationed.
+const (
+	reportBurst = 16
+	reportGap   = 100 * time.Millisecond
 )
 
 // A Link is the network interface on which a Session asks.
@@ -106,6 +114,8 @@ func (s *Session) Run(ctx context.Context) {
 	}
 
 	offers := make([][]Offer, len(s.carriers))
+	limit := rate.NewLimiter(rate.Every(reportGap), reportBurst)
+	var due <-chan time.Time
 	for {
 		select {
 		case <-ctx.Done():
@@ -117,6 +127,11 @@ func (s *Session) Run(ctx context.Context) {
 				s.inboxes[i].offers.Store(&before)
 				signal(s.inboxes[i].offered)
 			}
+			if due == nil {
+				due = time.After(limit.Reserve().Delay())
+			}
+		case <-due:
+			due = nil
 			s.report(slices.Concat(offers...))
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -204,8 +205,29 @@ func TestCarriersOffersAreMergedInOrder(t *testing.T) {
 		reports := make(chan []Offer, 2)
 		go newSession(Link{}, func(o []Offer) { reports <- o }, says("a", time.Second), says("b", 0)).Run(t.Context())
 		want := [][]Offer{{{Origin: "b"}}, {{Origin: "a"}, {Origin: "b"}}}
-		if diff := cmp.Diff(want, [][]Offer{<-reports, <-reports}); diff != "" {
+		if diff := cmp.Diff(want, [][]Offer{<-reports, <-reports}, byValue); diff != "" {
 			t.Error(diff)
+		}
+	})
+}
+
+func TestChattyCarrierIsReportedAtALimitedRate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		chatty := func(_ context.Context, _ *inbox, report func([]Offer)) {
+			for i := range 1000 {
+				report([]Offer{{Origin: strconv.Itoa(i)}})
+				time.Sleep(time.Millisecond)
+			}
+		}
+		reports := make(chan []Offer, 1000)
+		go newSession(Link{}, func(o []Offer) { reports <- o }, chatty).Run(t.Context())
+		time.Sleep(2 * time.Second)
+		n, last := len(reports), ""
+		for range n {
+			last = (<-reports)[0].Origin
+		}
+		if n > reportBurst+11 || last != "999" {
+			t.Errorf("%d reports in a second, the last of them %s", n, last)
 		}
 	})
 }

@@ -14,6 +14,8 @@ import (
 	"splitdns/internal/jsonlimit"
 )
 
+const maxPrefixes = 1024
+
 const maxSkipped = 16 // that are described one by one
 
 // Info is a PvD's Additional Information (RFC 8801 §4.3).
@@ -66,6 +68,9 @@ func ParseInfo(data []byte, id dnsname.Name, now time.Time) (Info, error) {
 	prefixes, err := decode[[]json.RawMessage](o["prefixes"], "an array")
 	if err != nil {
 		return Info{}, fmt.Errorf("prefixes: %w", err)
+	}
+	if len(prefixes) > maxPrefixes {
+		return Info{}, fmt.Errorf("prefixes: there are %d, and at most %d are read", len(prefixes), maxPrefixes)
 	}
 	for i, raw := range prefixes {
 		prefix, err := parsePrefix(raw)
