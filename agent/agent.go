@@ -15,9 +15,13 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/miekg/dns"
+
 	"splitdns/dnsname"
 	"splitdns/internal/clock"
+	"splitdns/internal/dnssec"
 	"splitdns/internal/transport"
+	"splitdns/internal/verify"
 	"splitdns/stubproxy"
 )
 
@@ -26,6 +30,9 @@ type Options struct {
 	Upstreams []Upstream
 	Forwards  []Forward
 	Methods   []string // of verification, in order
+
+	TrustAnchors     []dns.RR // DS and DNSKEY records; none means the root's
+	ValidateUpstream bool     // validate the upstream's answers here
 
 	// Roots are trusted for resolvers' certificates. Nil means the system's.
 	Roots *x509.CertPool
@@ -67,7 +74,8 @@ type Agent struct {
 	forwards  []forward
 	links     []*link // by index
 	pool      pool
-	serial    uint64 // orders and identifies claims
+	validator *dnssec.Validator // for the upstream; each link has its own, so as to learn nothing from this one's cache
+	serial    uint64            // orders and identifies claims
 	attempts  sync.WaitGroup
 }
 
@@ -95,10 +103,14 @@ func (a *Agent) configure(opts Options) error {
 	if err != nil {
 		return err
 	}
+	if _, err := (verify.Means{}).Methods(opts.Methods); err != nil {
+		return err
+	}
 	if opts.OnTable == nil {
 		opts.OnTable = func(*stubproxy.Table) {}
 	}
 	a.opts, a.forwards, a.upstreams = opts, forwards, upstreams
+	a.validator = a.newValidator()
 	a.pool.opts = transport.Options{Dial: opts.Dial, Roots: opts.Roots, OnChange: a.poke}
 	return nil
 }
@@ -179,10 +191,14 @@ func (a *Agent) poke() {
 	}
 }
 
-// Refresh drops all connections and verifies every claim again. Routes stand meanwhile.
+// Refresh drops all connections and validated keys, and verifies every claim again. Routes stand meanwhile.
 func (a *Agent) Refresh() {
 	a.do(func(now time.Time) {
 		a.pool.reset(func(transport.Endpoint) bool { return true })
+		a.validator = a.newValidator()
+		for _, l := range a.links {
+			l.validator = a.newValidator()
+		}
 		a.retry(now, func(*claim) bool { return true })
 	})
 }

@@ -42,8 +42,8 @@ type claim struct {
 	state  State
 	method string
 	reason string
-	until  time.Time // when the approval lapses
-	ds     [][]byte
+	until  time.Time     // when the approval lapses
+	keys   *approvedKeys // nil without ds=
 
 	// secrets are domains that were validated on this attachment, by this claim
 	// or the one that it replaced. They fail rather than go upstream, until the
@@ -138,7 +138,8 @@ func (a *Agent) decide(l *link, c *claim, v claims.Verdict, took time.Duration, 
 			a.serial++
 			c.seniority = a.serial
 		}
-		c.until, c.ds, c.secrets, c.failures = now.Add(v.Lifetime), v.DS, slices.Clip(c.domains), 0
+		a.approve(c, v.DS)
+		c.until, c.secrets, c.failures = now.Add(v.Lifetime), slices.Clip(c.domains), 0
 		c.due = now.Add(renewalDelay(v.Lifetime, took))
 		a.enter(l, c, Validated, v.Method, v.Reason)
 	case claims.Denied:

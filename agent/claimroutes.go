@@ -47,6 +47,9 @@ func (a *Agent) planClaims(p *plan) {
 					if !slices.Contains(chain, holder) {
 						chain = append(chain, holder)
 						id = strconv.AppendUint(append(id, ' '), holder.seniority, 10)
+						if holder.keys != nil {
+							id = strconv.AppendUint(append(id, '/'), holder.keys.serial, 10)
+						}
 					}
 				}
 			}
@@ -107,10 +110,8 @@ func (p *plan) holdBack(l *link, c *claim) {
 func (a *Agent) planClaimRoute(p *plan, id string, chain []*authority) {
 	first := chain[0]
 	to := target{name: first.Resolver().String(), link: first.link.Name}
-	var g group
 	var others string
 	for _, auth := range chain {
-		g = g.with(a.encrypted(auth.link, auth.resolvers...)...)
 		to.expires = clock.Earliest(to.expires, auth.ends())
 		for _, r := range auth.resolvers {
 			to.expires = clock.Earliest(to.expires, r.expires)
@@ -119,9 +120,29 @@ func (a *Agent) planClaimRoute(p *plan, id string, chain []*authority) {
 			others += fmt.Sprintf("; %s on %s is also authorized, and is asked if that fails", auth.Resolver(), auth.link.Name)
 		}
 	}
-	to.Resolver = unvalidated{g}
+	turns := a.turns(id, chain)
 	parent, method := first.Parent(), first.method
+	if signed, ok := turns[0].(validating); ok {
+		to.validating, method = &signed, method+"; answers must chain to its ds= keys"
+	}
+	to.Resolver = turns
 	p.add(stubproxy.Route{ID: id, Kind: stubproxy.Claim}, to, func(domain dnsname.Name) string {
 		return fmt.Sprintf("%s approves %s on %s for %s (verified: %s)%s", parent, to.name, to.link, domain, method, others)
 	})
+}
+
+// turns pools the resolvers of neighbouring authorities that have no ds= keys.
+func (a *Agent) turns(id string, chain []*authority) (turns inTurn) {
+	var unsigned group
+	for i, auth := range chain {
+		g := a.encrypted(auth.link, auth.resolvers...)
+		if auth.keys != nil {
+			turns = append(turns, validating{g, auth.keys.from(g), a.ownedBy(id), true})
+			continue
+		}
+		if unsigned = unsigned.with(g...); i == len(chain)-1 || chain[i+1].keys != nil {
+			turns, unsigned = append(turns, unvalidated{unsigned}), nil
+		}
+	}
+	return turns
 }

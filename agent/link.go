@@ -8,6 +8,7 @@ import (
 
 	"splitdns/discovery"
 	"splitdns/internal/clock"
+	"splitdns/internal/dnssec"
 	"splitdns/internal/transport"
 )
 
@@ -39,6 +40,7 @@ type link struct {
 	servers   []netip.Addr
 	claims    []*claim
 	excess    []IgnoredStatus
+	validator *dnssec.Validator
 }
 
 // SetLinks tells the agent of all links that are up.
@@ -56,7 +58,7 @@ func (a *Agent) SetLinks(links []Link) {
 		for _, next := range links {
 			l := a.link(next.Attachment)
 			if l == nil {
-				l = new(link)
+				l = &link{validator: a.newValidator()}
 				a.links = append(a.links, l)
 				a.emit("link", next.Name, "attached")
 			}

@@ -1,12 +1,14 @@
 package agent
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"time"
 
 	"splitdns/dnsname"
 	"splitdns/internal/clock"
+	"splitdns/internal/dnssec"
 	"splitdns/stubproxy"
 )
 
@@ -25,6 +27,8 @@ type target struct {
 	name    string
 	link    string
 	expires time.Time
+
+	validating *validating // for a trace; nil if the answers have no chain of trust
 }
 
 type rationale struct {
@@ -74,14 +78,20 @@ func (a *Agent) planUpstream(p *plan) {
 	if len(a.upstreams) == 0 {
 		return
 	}
-	to := target{Resolver: a.upstream(), name: a.upstreams[0].url}
+	const id = "upstream"
+	validator := a.validator
+	checked := validating{group: a.upstream(), owns: a.ownedBy(id), validator: func(context.Context) (*dnssec.Validator, error) { return validator, nil }}
+	to := target{Resolver: checked.group, name: a.upstreams[0].url, validating: &checked}
+	if a.opts.ValidateUpstream {
+		to.Resolver = checked
+	}
 	for _, u := range a.upstreams {
 		if state, _ := a.configured(0, u.endpoint).health(); state != down {
 			to.name = u.url
 			break
 		}
 	}
-	p.add(stubproxy.Route{ID: "upstream", Kind: stubproxy.Upstream}, to,
+	p.add(stubproxy.Route{ID: id, Kind: stubproxy.Upstream}, to,
 		func(dnsname.Name) string { return "no rule or validated claim covers it" })
 }
 

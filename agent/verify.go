@@ -37,7 +37,7 @@ func (a *Agent) startAttempts(ctx context.Context, l *link, now time.Time) {
 
 func (a *Agent) startAttempt(ctx context.Context, l *link, c *claim, began time.Time) {
 	ctx, cancel := context.WithCancel(ctx)
-	this, subject, methods := &attempt{cancel}, c.Claim, a.methods()
+	this, subject, methods := &attempt{cancel}, c.Claim, a.methods(l)
 	c.attempt = this
 	a.attempts.Go(func() {
 		verdict := subject.Verify(ctx, methods)
@@ -59,12 +59,15 @@ func (c *claim) abandon() {
 	}
 }
 
-func (a *Agent) methods() (methods []claims.Method) {
-	for _, name := range a.opts.Methods {
-		if name == "external" {
-			methods = append(methods, verify.External(a.upstream().exchange))
-		}
+func (a *Agent) methods(l *link) []claims.Method {
+	means := verify.Means{
+		Upstream: a.upstream().exchange,
+		Network:  a.encrypted(l, l.resolvers...).with(a.ordinary(l)...).exchange, NetworkValidator: l.validator,
 	}
+	if a.opts.ValidateUpstream {
+		means.UpstreamValidator = a.validator
+	}
+	methods, _ := means.Methods(a.opts.Methods) // configure has checked the names
 	return methods
 }
 

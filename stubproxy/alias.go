@@ -24,7 +24,7 @@ func (t *Table) confine(route *Route, q question, reply *dns.Msg) (aliases uint8
 		if aliases++; aliases > maxAliases {
 			return 0, nil, errAliasLoop
 		}
-		if t.owns(route.ID, target, q.qtype) {
+		if t.Owns(route.ID, target, q.qtype) {
 			chain = append(chain, target)
 		} else {
 			next = &target
@@ -35,7 +35,7 @@ func (t *Table) confine(route *Route, q question, reply *dns.Msg) (aliases uint8
 	reply.Answer = slices.DeleteFunc(reply.Answer, func(rr dns.RR) bool {
 		owner, rrtype := describe(rr)
 		if rrtype == dns.TypeDNAME && q.qtype != dns.TypeDNAME {
-			return !t.owns(route.ID, owner, rrtype) ||
+			return !t.Owns(route.ID, owner, rrtype) ||
 				!slices.ContainsFunc(chain, func(n dnsname.Name) bool { return n.Within(owner) })
 		}
 		if owner == last && next == nil {
@@ -55,7 +55,7 @@ func (t *Table) confine(route *Route, q question, reply *dns.Msg) (aliases uint8
 		case route.Kind == Upstream && (rrtype == dns.TypeNSEC || rrtype == dns.TypeNSEC3):
 			return false // a proof about a public name can hang on any of its neighbours
 		}
-		return !t.owns(route.ID, owner, rrtype)
+		return !t.Owns(route.ID, owner, rrtype)
 	}
 	reply.Ns, reply.Extra = slices.DeleteFunc(reply.Ns, foreign), slices.DeleteFunc(reply.Extra, foreign)
 
@@ -101,11 +101,11 @@ func (v *view) confirms(a *answer) bool {
 	msg := a.message(a.fetched)
 	if a.next == nil && slices.ContainsFunc(msg.Answer, func(rr dns.RR) bool {
 		cname, ok := rr.(*dns.CNAME)
-		return ok && !v.owns(a.scope.id, dnsname.FromFQDN(cname.Target), msg.Question[0].Qtype)
+		return ok && !v.Owns(a.scope.id, dnsname.FromFQDN(cname.Target), msg.Question[0].Qtype)
 	}) {
 		return false
 	}
 	return !slices.ContainsFunc(append(msg.Answer, msg.Extra...), func(rr dns.RR) bool {
-		return !v.owns(a.scope.id, dnsname.FromFQDN(rr.Header().Name), msg.Question[0].Qtype)
+		return !v.Owns(a.scope.id, dnsname.FromFQDN(rr.Header().Name), msg.Question[0].Qtype)
 	})
 }

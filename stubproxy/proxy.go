@@ -70,7 +70,7 @@ func (p *Proxy) SetTable(table *Table) {
 	}
 	p.cache.purge(func() { p.view.Store(next) }, func(key string, a *answer) bool {
 		name, rest, _ := dnsname.Cut([]byte(key))
-		return !table.owns(a.scope.id, name, be.Uint16(rest)) || !next.confirms(a)
+		return !table.Owns(a.scope.id, name, be.Uint16(rest)) || !next.confirms(a)
 	})
 	p.flights.divert(next)
 }

@@ -140,8 +140,8 @@ func (t *Table) match(name dnsname.Name, qtype uint16) (*Route, hold) {
 	return route, h
 }
 
-// owns reports whether a query goes through the route with this ID, unhindered.
-func (t *Table) owns(id string, name dnsname.Name, qtype uint16) bool {
+// Owns reports whether a query goes through the route with this ID, unhindered.
+func (t *Table) Owns(id string, name dnsname.Name, qtype uint16) bool {
 	route, h := t.match(name, qtype)
 	return route.ID == id && h == hold{}
 }

@@ -120,3 +120,9 @@ func TestCommandsPrintAndExitAsDocumented(t *testing.T) {
 		}
 	}
 }
+
+func (fakeDaemon) Trace(context.Context, dnsname.Name, uint16) agent.Trace {
+	return agent.Trace{State: "insecure", Reason: "zone net: unsigned", Chain: []agent.TraceStep{
+		{State: "secure", Detail: "anchored"}, {Zone: dnsname.MustParse("net"), State: "insecure", Detail: "unsigned"},
+	}}
+}

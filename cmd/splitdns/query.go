@@ -7,6 +7,7 @@ import (
 	"github.com/miekg/dns"
 	"github.com/spf13/cobra"
 
+	"splitdns/agent"
 	"splitdns/internal/control"
 )
 
@@ -24,6 +25,7 @@ func newQuery() *cobra.Command {
 	}
 	client := socketFlag(cmd)
 	jsonFlag(cmd)
+	trace := cmd.Flags().Bool("trace", false, "validate the answer here, and print its DNSSEC chain of trust")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, reverse, err := parseName(args[0])
 		if err != nil {
@@ -38,7 +40,7 @@ func newQuery() *cobra.Command {
 				return usageError{err}
 			}
 		}
-		answer, err := client().Query(cmd.Context(), name, qtype)
+		answer, err := client().Query(cmd.Context(), name, qtype, *trace)
 		if err != nil {
 			return err
 		}
@@ -86,4 +88,20 @@ func renderAnswer(out *printer, a control.Answer) {
 	out.fields([][2]string{
 		{"error", a.Error}, {"route", a.Route}, {"resolver", a.Resolver}, {"dnssec", a.DNSSEC}, {"time", took},
 	}...)
+	if a.Trace != nil {
+		renderTrace(out, *a.Trace)
+	}
+}
+
+func renderTrace(out *printer, t agent.Trace) {
+	out.line()
+	out.line(cell{"Chain of trust", bold}, cell{t.State, stateStyle(t.State)})
+	var rows [][]cell
+	for _, step := range t.Chain {
+		rows = append(rows, []cell{plain(step.Zone.String()), {step.State, stateStyle(step.State)}, plain(step.Detail)})
+	}
+	out.table("  ", rows)
+	if t.Reason != "" && (len(t.Chain) == 0 || !strings.HasSuffix(t.Reason, t.Chain[len(t.Chain)-1].Detail)) {
+		out.table("  ", [][]cell{{plain(t.Reason)}})
+	}
 }

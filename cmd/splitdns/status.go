@@ -102,9 +102,9 @@ func (e *entries) add(kind, state, subject string, details ...string) {
 
 func stateStyle(state string) style {
 	switch state {
-	case "up", string(agent.Validated):
+	case "up", "secure", string(agent.Validated):
 		return green
-	case "down", "unusable", string(agent.Rejected):
+	case "down", "bogus", "unusable", string(agent.Rejected):
 		return red
 	case "ignored", string(agent.Pending), string(agent.Unverifiable):
 		return yellow

@@ -11,6 +11,8 @@ import (
 	"net/netip"
 	"os"
 
+	"github.com/miekg/dns"
+
 	"splitdns/dnsname"
 )
 
@@ -29,7 +31,8 @@ type Config struct {
 	Roots           *x509.CertPool // the system's and ca_files; nil for the system's alone
 	Upstreams       []Upstream
 	Methods         []string // "external", "dnssec" or "iterative", in order
-	TrustAnchorFile string
+	TrustAnchors    []dns.RR // none for the built-in ones
+	Validate        bool     // the upstream's answers
 	Forwards        []Forward
 }
 
@@ -114,7 +117,9 @@ func (c *Config) read(root *table) {
 	if many(verify, "methods", &c.Methods, oneOf("external", "dnssec", "iterative")) {
 		needSome(verify, "methods", c.Methods)
 	}
-	one(root.table("dnssec"), "trust_anchor_file", &c.TrustAnchorFile, root.doc.optionalFile)
+	dnssec := root.table("dnssec")
+	one(dnssec, "trust_anchor_file", &c.TrustAnchors, root.doc.trustAnchors)
+	flag(dnssec, "validate", &c.Validate)
 
 	if tables := root.tables("upstream"); len(tables) > 0 {
 		c.Upstreams = nil

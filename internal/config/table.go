@@ -76,6 +76,17 @@ func one[T any](t *table, key string, into *T, parse func(string) (T, error)) bo
 	return true
 }
 
+// flag sets *into from a key that holds true or false.
+func flag(t *table, key string, into *bool) {
+	switch value := t.get(key).(type) {
+	case nil:
+	case bool:
+		*into = value
+	default:
+		t.fail(key, "expected true or false, without quotes, found %s", describe(value))
+	}
+}
+
 // many sets *into from a key that holds a list of texts, and reports whether
 // the key is there and every item is good.
 func many[T any](t *table, key string, into *[]T, parse func(string) (T, error)) bool {

@@ -11,6 +11,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/miekg/dns"
+
+	"splitdns/internal/dnssec"
 	"splitdns/internal/textfile"
 )
 
@@ -75,16 +78,24 @@ func (d *document) socketPath(text string) (string, error) {
 	return socket, err
 }
 
-// optionalFile accepts "", or the path of a readable text file.
-func (d *document) optionalFile(text string) (string, error) {
+// trustAnchors reads a file of DS and DNSKEY records. "" names none.
+func (d *document) trustAnchors(text string) ([]dns.RR, error) {
 	if text == "" {
-		return "", nil
+		return nil, nil
 	}
 	file, err := d.resolve(text)
-	if err == nil {
-		_, err = textfile.Read(file)
+	if err != nil {
+		return nil, err
 	}
-	return file, err
+	data, err := textfile.Read(file)
+	if err != nil {
+		return nil, err
+	}
+	anchors, err := dnssec.ParseAnchors(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file, err)
+	}
+	return anchors, nil
 }
 
 func readRoots(root *table) *x509.CertPool {

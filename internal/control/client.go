@@ -38,9 +38,9 @@ func (c Client) Explain(ctx context.Context, name dnsname.Name) (explanation age
 	return explanation, err
 }
 
-// Query resolves name as the stub would.
-func (c Client) Query(ctx context.Context, name dnsname.Name, qtype uint16) (answer Answer, err error) {
-	params := url.Values{"name": {name.String()}, "type": {strconv.Itoa(int(qtype))}}
+// Query resolves name as the stub would, and traces its chain of trust if asked to.
+func (c Client) Query(ctx context.Context, name dnsname.Name, qtype uint16, trace bool) (answer Answer, err error) {
+	params := url.Values{"name": {name.String()}, "type": {strconv.Itoa(int(qtype))}, "trace": {strconv.FormatBool(trace)}}
 	err = c.call(ctx, http.MethodGet, "query", params, &answer)
 	return answer, err
 }

@@ -14,6 +14,7 @@ type Backend interface {
 	Status() agent.Status
 	Explain(name dnsname.Name) agent.Explanation
 	Query(ctx context.Context, name dnsname.Name, qtype uint16) Answer
+	Trace(ctx context.Context, name dnsname.Name, qtype uint16) agent.Trace
 	// Watch returns a channel that is closed when ctx ends.
 	Watch(ctx context.Context, queries bool) <-chan agent.Event
 	Refresh()
@@ -35,6 +36,7 @@ type Answer struct {
 	Cached       bool         `json:"cached"`
 	Error        string       `json:"error"` // the text of the Extended DNS Error
 	Milliseconds float64      `json:"milliseconds"`
+	Trace        *agent.Trace `json:"trace,omitempty"` // if it was asked for
 }
 
 // An Offer is the receipt for an offer file.

@@ -92,10 +92,10 @@ func TestAnyoneMayRead(t *testing.T) {
 	if e, err := f.Client.Explain(ctx, name); err != nil || e.Name != name || e.Notes == nil {
 		t.Errorf("Explain = %+v, %v", e, err)
 	}
-	if a, err := f.Client.Query(ctx, name, 1); err != nil || a.Name != name || a.Records == nil {
+	if a, err := f.Client.Query(ctx, name, 1, true); err != nil || a.Name != name || a.Records == nil || a.Trace == nil {
 		t.Errorf("Query = %+v, %v", a, err)
 	}
-	if _, err := f.Client.Query(ctx, name, 252); err == nil {
+	if _, err := f.Client.Query(ctx, name, 252, false); err == nil {
 		t.Error("a zone transfer was accepted")
 	}
 }
@@ -228,3 +228,5 @@ func (f *fake) AddOffer(context.Context, []byte) (string, error) {
 	f.guarded.Add(1)
 	return "work", nil
 }
+
+func (f *fake) Trace(context.Context, dnsname.Name, uint16) agent.Trace { return agent.Trace{} }

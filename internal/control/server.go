@@ -97,7 +97,8 @@ func (h handler) query(w http.ResponseWriter, r *http.Request) {
 	params := r.URL.Query()
 	name, nameErr := dnsname.Parse(params.Get("name"))
 	qtype, typeErr := ParseType(cmp.Or(params.Get("type"), "A"))
-	if err := cmp.Or(nameErr, typeErr); err != nil {
+	trace, traceErr := boolParam(r, "trace")
+	if err := cmp.Or(nameErr, typeErr, traceErr); err != nil {
 		refuse(w, http.StatusBadRequest, err)
 		return
 	}
@@ -107,15 +108,26 @@ func (h handler) query(w http.ResponseWriter, r *http.Request) {
 	if answer.Records == nil {
 		answer.Records = []string{}
 	}
+	if trace {
+		answer.Trace = new(h.backend.Trace(ctx, name, qtype))
+	}
 	reply(w, http.StatusOK, answer)
+}
+
+func boolParam(r *http.Request, key string) (bool, error) {
+	value, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get(key), "false"))
+	if err != nil {
+		return false, fmt.Errorf("%s must be true or false", key)
+	}
+	return value, nil
 }
 
 // watch streams one event a line, until the client or the daemon goes.
 func (h handler) watch(w http.ResponseWriter, r *http.Request) {
-	queries, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get("queries"), "false"))
+	queries, err := boolParam(r, "queries")
 	switch {
 	case err != nil:
-		refuse(w, http.StatusBadRequest, errors.New("queries must be true or false"))
+		refuse(w, http.StatusBadRequest, err)
 		return
 	case r.ContentLength != 0: // Behind an unread body, net/http would not see the client leave.
 		refuse(w, http.StatusBadRequest, errors.New("this request takes no body"))

@@ -10,6 +10,7 @@ import (
 	"splitdns/agent"
 	"splitdns/dnsname"
 	"splitdns/internal/control"
+	"splitdns/stubproxy"
 )
 
 // backend is the daemon as the control socket sees it.
@@ -37,6 +38,8 @@ func (b backend) Query(ctx context.Context, name dnsname.Name, qtype uint16) con
 	}
 	if r.Reply.AuthenticatedData {
 		answer.DNSSEC = "secure"
+	} else if b.opts.Config.Validate && r.Route == stubproxy.Upstream && r.Reply.Rcode != dns.RcodeServerFailure {
+		answer.DNSSEC = "insecure"
 	}
 	for _, rr := range r.Reply.Answer {
 		answer.Records = append(answer.Records, rr.String())
@@ -45,10 +48,17 @@ func (b backend) Query(ctx context.Context, name dnsname.Name, qtype uint16) con
 		for _, option := range opt.Option {
 			if ede, ok := option.(*dns.EDNS0_EDE); ok {
 				answer.Error = dns.ExtendedErrorCodeToString[ede.InfoCode] + ": " + ede.ExtraText
+				if ede.InfoCode >= dns.ExtendedErrorCodeDNSBogus && ede.InfoCode <= dns.ExtendedErrorCodeNSECMissing {
+					answer.DNSSEC = "bogus"
+				}
 			}
 		}
 	}
 	return answer
+}
+
+func (b backend) Trace(ctx context.Context, name dnsname.Name, qtype uint16) agent.Trace {
+	return b.Agent.Trace(ctx, name, qtype)
 }
 
 func (b backend) Watch(ctx context.Context, queries bool) <-chan agent.Event {

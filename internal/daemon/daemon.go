@@ -79,7 +79,8 @@ func Open(opts Options) (_ *Daemon, err error) {
 
 func (d *Daemon) agentOptions(cfg config.Config) agent.Options {
 	opts := agent.Options{
-		Methods: cfg.Methods, Roots: cfg.Roots, Dial: d.opts.Dial,
+		Methods: cfg.Methods, TrustAnchors: cfg.TrustAnchors, ValidateUpstream: cfg.Validate,
+		Roots: cfg.Roots, Dial: d.opts.Dial,
 		OnTable: d.proxy.SetTable, OnEvent: d.events.publish,
 	}
 	for _, u := range cfg.Upstreams {

@@ -1,6 +1,3 @@
-// Package verify provides the methods by which a claim's verification record
-// is looked up (RFC 9704 §6). None of them passes through the route table or
-// the stub's cache, or a resolver that holds a whole zone could renew itself.
 package verify
 
 import (
@@ -14,27 +11,13 @@ import (
 
 	"splitdns/claims"
 	"splitdns/dnsname"
+	"splitdns/internal/dnssec"
 )
 
-const (
-	externalTimeout = 3 * time.Second
-	maxAliases      = 16
-)
-
-// An Exchange sends one query to a resolver.
-type Exchange = func(ctx context.Context, query *dns.Msg) (*dns.Msg, error)
-
-// External returns the method that believes the user's own upstream (§6.1).
-func External(upstream Exchange) claims.Method {
-	return claims.Method{Name: "external", Lookup: func(ctx context.Context, name dnsname.Name) (claims.Answer, error) {
-		ctx, cancel := context.WithTimeout(ctx, externalTimeout)
-		defer cancel()
-		return askResolver(ctx, upstream, name)
-	}}
-}
+const maxAliases = 16
 
 // askResolver asks again where a resolver gives an alias without following it.
-func askResolver(ctx context.Context, exchange Exchange, name dnsname.Name) (claims.Answer, error) {
+func askResolver(ctx context.Context, exchange dnssec.Exchange, name dnsname.Name) (claims.Answer, error) {
 	var records []dns.RR
 	authentic := true
 	for asked := name; ; {

@@ -1,0 +1,49 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+
+	"splitdns/dnsname"
+	"splitdns/internal/dnssec"
+)
+
+// A Trace is the DNSSEC chain of trust of an answer.
+type Trace struct {
+	State  string      `json:"state"` // "secure", "insecure", "bogus", "indeterminate", or "unknown" if it was not judged
+	Reason string      `json:"reason"`
+	Chain  []TraceStep `json:"chain"`
+}
+
+// A TraceStep is one zone in a chain of trust.
+type TraceStep struct {
+	Zone   dnsname.Name `json:"zone"`
+	State  string       `json:"state"`
+	Detail string       `json:"detail"`
+}
+
+// Trace validates the answer to a question here, asking no resolver but the one of its route.
+func (a *Agent) Trace(ctx context.Context, name dnsname.Name, qtype uint16) Trace {
+	s := a.snapshot.Load()
+	route, _ := s.table.Lookup(name, qtype)
+	switch v := s.why[route.ID].validating; {
+	case !s.table.Owns(route.ID, name, qtype):
+		return newTrace(dnssec.Result{}, fmt.Errorf("a claim on %s awaits its verdict", name))
+	case v == nil:
+		return newTrace(dnssec.Result{}, fmt.Errorf("answers on this %s route are not validated", route.Kind))
+	default:
+		result, _, err := v.validate(ctx, name, qtype)
+		return newTrace(result, err)
+	}
+}
+
+func newTrace(result dnssec.Result, err error) Trace {
+	t := Trace{State: result.State.String(), Reason: result.Reason, Chain: []TraceStep{}}
+	if err != nil {
+		t.State, t.Reason = "unknown", err.Error()
+	}
+	for _, step := range result.Chain {
+		t.Chain = append(t.Chain, TraceStep{step.Zone, step.State.String(), step.Detail})
+	}
+	return t
+}

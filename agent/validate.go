@@ -1,0 +1,136 @@
+package agent
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"splitdns/dnsname"
+	"splitdns/internal/clock"
+	"splitdns/internal/dnssec"
+	"splitdns/stubproxy"
+)
+
+// validating is a group whose answers are validated here.
+type validating struct {
+	group
+	validator func(context.Context) (*dnssec.Validator, error)
+	owns      func(dnsname.Name, uint16) bool // aliases are followed no further than the route
+	strict    bool                            // only Secure answers pass, whatever the client asks
+}
+
+// Resolve implements stubproxy.Resolver.
+func (v validating) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string, error) {
+	if query.CheckingDisabled && !v.strict {
+		return unvalidated{v.group}.Resolve(ctx, query)
+	}
+	q := query.Question[0]
+	result, from, err := v.validate(ctx, dnsname.FromFQDN(q.Name), q.Qtype)
+	if err != nil {
+		return nil, "", err
+	}
+	if result.State == dnssec.Bogus {
+		reply := new(dns.Msg).SetRcode(query, dns.RcodeServerFailure).SetEdns0(dns.MinMsgSize, false)
+		reply.IsEdns0().Option = []dns.EDNS0{&dns.EDNS0_EDE{InfoCode: result.Code, ExtraText: result.Reason}}
+		return reply, from, nil
+	}
+	reply := result.Reply
+	reply.AuthenticatedData = result.State == dnssec.Secure
+	if opt := query.IsEdns0(); opt == nil || !opt.Do() { // RFC 4035 §3.2.1
+		unasked := func(rr dns.RR) bool {
+			rrtype := rr.Header().Rrtype
+			return rrtype != q.Qtype && (rrtype == dns.TypeRRSIG || rrtype == dns.TypeNSEC || rrtype == dns.TypeNSEC3)
+		}
+		reply.Answer, reply.Ns = slices.DeleteFunc(reply.Answer, unasked), slices.DeleteFunc(reply.Ns, unasked)
+	}
+	return reply, from, nil
+}
+
+func (v validating) validate(ctx context.Context, name dnsname.Name, qtype uint16) (result dnssec.Result, from string, err error) {
+	validator, err := v.validator(ctx)
+	if err != nil {
+		return result, "", err
+	}
+	var first sync.Once // the question itself goes before any of its chain
+	result, err = validator.Resolve(ctx, func(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {
+		reply, answerer, err := v.group.Resolve(ctx, query)
+		first.Do(func() { from = answerer })
+		return reply, err
+	}, dnssec.Query{Name: name, Type: qtype, Follow: func(target dnsname.Name) bool { return v.owns(target, qtype) }})
+	if err == nil && v.strict && result.State != dnssec.Secure && result.State != dnssec.Bogus {
+		result.State, result.Code, result.Reply = dnssec.Bogus, dns.ExtendedErrorCodeDNSBogus, nil
+		result.Reason = "ds= asks for signed answers, but " + result.Reason
+	}
+	return result, from, err
+}
+
+// ownedBy returns whether a query goes through a route of the latest table.
+func (a *Agent) ownedBy(id string) func(dnsname.Name, uint16) bool {
+	return func(name dnsname.Name, qtype uint16) bool { return a.snapshot.Load().table.Owns(id, name, qtype) }
+}
+
+func (a *Agent) newValidator() *dnssec.Validator {
+	return dnssec.New(dnssec.Options{Anchors: a.opts.TrustAnchors})
+}
+
+// approvedKeys are the keys that a claim's record approves with ds= (RFC 9704 §7).
+type approvedKeys struct {
+	serial uint64
+	parent dnsname.Name
+	ds     [][]byte
+
+	turn      chan struct{} // holds a token while the rest is in use
+	validator *dnssec.Validator
+	expires   time.Time
+}
+
+// approve follows a change of the claim's ds= values.
+func (a *Agent) approve(c *claim, ds [][]byte) {
+	switch {
+	case len(ds) == 0:
+		c.keys = nil
+	case c.keys == nil || !slices.EqualFunc(ds, c.keys.ds, slices.Equal):
+		a.serial++
+		c.keys = &approvedKeys{serial: a.serial, parent: c.Parent(), ds: ds, turn: make(chan struct{}, 1)}
+	}
+}
+
+// from returns a way to get the keys from g, which asks only when their TTL has run out.
+func (k *approvedKeys) from(g group) func(context.Context) (*dnssec.Validator, error) {
+	return func(ctx context.Context) (*dnssec.Validator, error) {
+		select {
+		case k.turn <- struct{}{}:
+			defer func() { <-k.turn }()
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		if now := clock.Now(); k.validator == nil || !now.Before(k.expires) {
+			validator, ttl, err := dnssec.NewApproved(ctx, g.exchange, k.parent, k.ds, nil)
+			if err != nil {
+				return nil, err
+			}
+			k.validator, k.expires = validator, now.Add(min(max(ttl, time.Second), time.Hour))
+		}
+		return k.validator, nil
+	}
+}
+
+// inTurn is resolvers of one name whose answers are judged by different rules.
+// The next is asked only if one gives no reply: a Bogus answer is final.
+type inTurn []stubproxy.Resolver
+
+func (t inTurn) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string, error) {
+	const turn = 2 * time.Second
+	for _, r := range t[:len(t)-1] {
+		ctx, cancel := context.WithTimeout(ctx, turn)
+		reply, from, err := r.Resolve(ctx, query)
+		cancel()
+		if err == nil {
+			return reply, from, nil
+		}
+	}
+	return t[len(t)-1].Resolve(ctx, query)
+}
