@@ -212,9 +212,10 @@ func parseRecord(line string) (dns.RR, error) {
 		return nil, errors.Join(fmt.Errorf("%q is not a record", line), err)
 	}
 	switch rr := rr.(type) {
-	case *dns.RRSIG: // some files have surplus padding
-		rr.Signature = strings.TrimRight(rr.Signature, "=")
-		rr.Signature += strings.Repeat("=", -len(rr.Signature)&3)
+	case *dns.RRSIG:
+		rr.Signature = repad(rr.Signature)
+	case *dns.DNSKEY:
+		rr.PublicKey = repad(rr.PublicKey)
 	case *dns.NSEC:
 		slices.Sort(rr.TypeBitMap)
 	case *dns.NSEC3:
@@ -228,6 +229,12 @@ func parseRecord(line string) (dns.RR, error) {
 	}
 	rr, _, err = dns.UnpackRR(wire[:end], 0)
 	return rr, err
+}
+
+// repad mends the padding of base64, which other parsers do not check.
+func repad(text string) string {
+	text = strings.TrimRight(text, "=")
+	return text + strings.Repeat("=", -len(text)&3)
 }
 
 // date returns the time at which the scenario starts.

@@ -44,15 +44,17 @@ func (it *iterator) exchange(_ context.Context, query *dns.Msg) (*dns.Msg, error
 	return reply.SetRcode(query, reply.Rcode), nil
 }
 
-// serves reports whether the servers have a reply to q that want can stem from,
-// whatever a validator makes of it. A secure answer takes a signed one.
-func (it *iterator) serves(q question, want *dns.Msg) bool {
-	if want.Rcode == dns.RcodeServerFailure {
-		return true
-	}
+// serves reports whether the servers have a reply to q, whatever a validator
+// makes of it. A catch-all entry with the records of another question is none.
+func (it *iterator) serves(q question) bool {
 	reply, err := it.lookUp(q)
-	isSignature := func(rr dns.RR) bool { return rr.Header().Rrtype == dns.TypeRRSIG }
-	return err == nil && (!want.AuthenticatedData || slices.ContainsFunc(slices.Concat(reply.Answer, reply.Ns), isSignature))
+	if err != nil {
+		return false
+	}
+	return len(reply.Answer) == 0 || slices.ContainsFunc(reply.Answer, func(rr dns.RR) bool {
+		rrtype := rr.Header().Rrtype
+		return rrtype == dns.TypeDNAME || ownerOf(rr) == q.name && (rrtype == q.qtype || rrtype == dns.TypeCNAME || q.qtype == dns.TypeANY)
+	})
 }
 
 func questionOf(msg *dns.Msg) question {

@@ -67,6 +67,9 @@ func (s *scenario) unsupported() string {
 	}
 	for _, r := range s.ranges {
 		for _, e := range r.entries {
+			if contradictsDNAME(group(e.msg.Answer)) {
+				return "it has a CNAME that contradicts its DNAME, which a resolver may refuse and the validator replaces (RFC 6672 §5.3.1)"
+			}
 			for _, rr := range slices.Concat(e.msg.Answer, e.msg.Ns) {
 				if sig, ok := rr.(*dns.RRSIG); ok && slices.Contains(unsupportedAlgorithms, sig.Algorithm) {
 					return fmt.Sprintf("it has %s signatures, an algorithm that is not supported", dns.AlgorithmToString[sig.Algorithm])
@@ -75,6 +78,19 @@ func (s *scenario) unsupported() string {
 		}
 	}
 	return ""
+}
+
+func contradictsDNAME(answer rrsets) bool {
+	for _, dname := range answer.where(func(s *rrset) bool { return s.rrtype == dns.TypeDNAME }) {
+		for _, cname := range answer.where(func(s *rrset) bool { return s.rrtype == dns.TypeCNAME && s.owner != dname.owner }) {
+			if prefix, below := cname.owner.CutSuffix(dname.owner); below {
+				if target, err := prefix.Join(targetOf(dname)); err == nil && target != targetOf(cname) {
+					return true
+				}
+			}
+		}
+	}
+	return false
 }
 
 func asksSentinel(step *scenarioStep) bool {
@@ -119,7 +135,8 @@ func (s *scenario) replay(t *testing.T) {
 			last = pose(t, v, it, step.entry)
 			queries++
 		case step.kind != "CHECK_ANSWER" || last == nil:
-		case queries > 1 && !it.serves(questionOf(&last.query.msg), &step.entry.msg):
+		case !slices.ContainsFunc([]string{"rcode", "flags", "answer"}, step.entry.matchesOn):
+		case queries > 1 && step.entry.msg.Rcode != dns.RcodeServerFailure && !it.serves(questionOf(&last.query.msg)):
 			synthesized = append(synthesized, step.id)
 		default:
 			compared++
