@@ -84,6 +84,7 @@ func TestCommandsPrintAndExitAsDocumented(t *testing.T) {
 		{"query --socket s 192.0.2.1", 0, "1.2.0.192.in-addr.arpa PTR  NOERROR, but no records", ""},
 		{"query --socket s a.example type65 --json", 0, `"type": "HTTPS"`, ""},
 		{"query --socket s down.example", 1, "error  no reply", ""},
+		{"query --socket s www.example --trace", 0, "Chain of trust  insecure\n  .    secure    anchored\n  net  insecure  unsigned\n", ""},
 		{"query --socket s down.example --json", 1, `"records": []`, ""},
 		{"watch --socket s", 1, "link      eth0: up\n", "stopped"},
 		{"watch --socket s --queries --json", 1, `"kind":"query"`, "stopped"},
