@@ -18,7 +18,10 @@ func (r *run) resolve(q Query) error {
 			return err
 		}
 		if q.Type == dns.TypeRRSIG {
-			r.reply.Rcode, r.reply.Answer = reply.Rcode, reply.Answer
+			r.reply.Rcode = reply.Rcode
+			r.reply.Answer = slices.DeleteFunc(slices.Clone(reply.Answer), func(rr dns.RR) bool {
+				return rr.Header().Rrtype != dns.TypeRRSIG || ownerOf(rr) != name
+			})
 			r.lower(Indeterminate, "signatures are not themselves signed")
 			return nil
 		}
@@ -36,7 +39,7 @@ func (r *run) resolve(q Query) error {
 		}
 		found := answer.where(func(s *rrset) bool { return s.owner == name && (s.rrtype == q.Type || q.Type == dns.TypeANY) })
 		for _, set := range found {
-			if err := r.accept(set, authority); err != nil {
+			if err := r.accept(set, home(name, set.rrtype), authority); err != nil {
 				return err
 			}
 		}
@@ -55,12 +58,13 @@ func (r *run) resolve(q Query) error {
 
 // alias judges the DNAME or CNAME that applies to name, if there is one, and returns its target.
 func (r *run) alias(name dnsname.Name, qtype uint16, answer, authority rrsets) (target dnsname.Name, ok bool, err error) {
+	anchor, anchored := r.anchorFor(name)
 	for _, owner := range slices.Backward(slices.Collect(name.Ancestry())[1:]) {
 		set := answer.find(owner, dns.TypeDNAME)
-		if set == nil {
+		if set == nil || anchored && !owner.Within(anchor) { // one from above would overrule the anchor
 			continue
 		}
-		if err := r.accept(set, authority); err != nil {
+		if err := r.accept(set, owner, authority); err != nil {
 			return target, false, err
 		}
 		// The CNAME that comes with it is unsigned, so we make our own (RFC 6672 §5.3.1).
@@ -76,7 +80,7 @@ func (r *run) alias(name dnsname.Name, qtype uint16, answer, authority rrsets) (
 	if set == nil || qtype == dns.TypeANY || answer.find(name, qtype) != nil && qtype == dns.TypeNSEC {
 		return target, false, nil
 	}
-	return targetOf(set), true, r.accept(set, authority)
+	return targetOf(set), true, r.accept(set, home(name, qtype), authority)
 }
 
 func targetOf(alias *rrset) dnsname.Name {
@@ -89,9 +93,10 @@ func targetOf(alias *rrset) dnsname.Name {
 	return alias.owner
 }
 
-// accept judges a set of records that answers a question, and adds it to the reply.
-func (r *run) accept(set *rrset, authority rrsets) error {
-	err := r.judge(home(set.owner, set.rrtype), set.sigs, func(z *zone) error {
+// accept judges a set of records that answers a question for the zone that
+// holds name, and adds it to the reply.
+func (r *run) accept(set *rrset, name dnsname.Name, authority rrsets) error {
+	err := r.judge(name, set.sigs, func(z *zone) error {
 		labels, err := r.verify(set, z.name, z.keys)
 		if err != nil || !expanded(set.owner, labels) {
 			return err

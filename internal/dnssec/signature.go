@@ -35,7 +35,7 @@ func (r *run) verify(set *rrset, apex dnsname.Name, keys keyring) (labels int, e
 				return 0, r.exhaust(apex, "%d signature checks", maxSignatures)
 			}
 			if sig.Verify(key, set.records) == nil {
-				set.limitTTL(min(remaining, time.Duration(sig.OrigTtl)*time.Second)) // §5.3.3
+				set.limitTTL(min(remaining, time.Duration(min(sig.OrigTtl, sig.Hdr.Ttl))*time.Second)) // §5.3.3
 				return labels, nil
 			}
 		}
