@@ -202,3 +202,25 @@ func TestAliasIsFollowedOnlyWhereAllowed(t *testing.T) {
 		t.Error("the target was not asked for when it could be")
 	}
 }
+
+func TestWildcardsNSECSpeaksForNoOtherName(t *testing.T) {
+	w := corpWorld(t, options{})
+	w.on("own.wild.corp TXT", func(m *dns.Msg) {
+		m.Answer, m.Ns = nil, w.honest("*.wild.corp NSEC").Answer
+		for _, rr := range m.Ns {
+			rr.Header().Name = "own.wild.corp."
+		}
+	})
+	w.expect(t, "own.wild.corp TXT", dnssec.Bogus)
+}
+
+func TestApexNSECCannotDenyItsDS(t *testing.T) {
+	w := corpWorld(t, options{})
+	w.expect(t, "www.safe.corp A", dnssec.Secure)
+	apex := w.honest("safe.corp NSEC").Answer
+	inParent := record(t, "safe.corp. NSEC www.corp. NS SOA RRSIG NSEC")
+	for _, proof := range [][]dns.RR{apex, w.zones["corp"].Sign(inParent)} {
+		w.on("safe.corp DS", func(m *dns.Msg) { m.Answer, m.Ns = nil, proof })
+		w.expect(t, "safe.corp DS", dnssec.Bogus)
+	}
+}
