@@ -205,13 +205,13 @@ func TestAliasIsFollowedOnlyWhereAllowed(t *testing.T) {
 
 func TestWildcardsNSECSpeaksForNoOtherName(t *testing.T) {
 	w := corpWorld(t, options{})
-	w.on("own.wild.corp TXT", func(m *dns.Msg) {
-		m.Answer, m.Ns = nil, w.honest("*.wild.corp NSEC").Answer
+	w.on("a.wild.corp A", func(m *dns.Msg) {
+		m.Rcode, m.Answer, m.Ns = dns.RcodeNameError, nil, w.honest("*.wild.corp NSEC").Answer
 		for _, rr := range m.Ns {
-			rr.Header().Name = "own.wild.corp."
+			rr.Header().Name = `\000.wild.corp.` // from where it spans the wildcard itself
 		}
 	})
-	w.expect(t, "own.wild.corp TXT", dnssec.Bogus)
+	w.expect(t, "a.wild.corp A", dnssec.Bogus)
 }
 
 func TestApexNSECCannotDenyItsDS(t *testing.T) {
