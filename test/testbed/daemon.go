@@ -100,6 +100,17 @@ func (d *Daemon) Explain(name string) Explanation {
 	return CLI[Explanation](d.Host, "explain", name)
 }
 
+// Trace returns the daemon's DNSSEC verdict on a look-up, which may fail.
+func (d *Daemon) Trace(name, rrtype string) Verdict {
+	d.Host.lab.t.Helper()
+	r := d.Host.Try("splitdns", "query", name, rrtype, "--trace", "--json")
+	var out struct{ Trace struct{ State string } }
+	if err := json.Unmarshal([]byte(r.Stdout), &out); err != nil {
+		d.Host.lab.t.Fatalf("splitdns query %s %s: %v\n%v", name, rrtype, err, r)
+	}
+	return Verdict{out.Trace.State, r.Stdout}
+}
+
 // Dig queries the stub.
 func (d *Daemon) Dig(args ...string) Reply {
 	d.Host.lab.t.Helper()

@@ -11,6 +11,7 @@ import (
 // A Reply is what dig printed.
 type Reply struct {
 	Status string   // "NOERROR", "NXDOMAIN", ...
+	Flags  []string // of the header, such as "ad"
 	Data   []string // of each answer record, such as "10.0.0.80"
 	EDE    string   // the Extended DNS Error, if any
 	Text   string   // all of it
@@ -25,6 +26,7 @@ func (r Reply) String() string { return r.Text }
 
 var (
 	digStatus = regexp.MustCompile(`status: (\w+)`)
+	digFlags  = regexp.MustCompile(`(?m)^;; flags:([^;]*);`)
 	digEDE    = regexp.MustCompile(`(?m)^; EDE: (.*)`)
 	digRecord = regexp.MustCompile(`(?m)^[^;\s]\S*\s+\d+\s+IN\s+\S+\s+(.*)`)
 )
@@ -36,6 +38,9 @@ func (h *Host) Dig(args ...string) Reply {
 	r := Reply{Text: strings.TrimSpace(out)}
 	if m := digStatus.FindStringSubmatch(out); m != nil {
 		r.Status = m[1]
+	}
+	if m := digFlags.FindStringSubmatch(out); m != nil {
+		r.Flags = strings.Fields(m[1])
 	}
 	if m := digEDE.FindStringSubmatch(out); m != nil {
 		r.EDE = m[1]

@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/miekg/dns"
 )
 
 // KnotConfig describes an authoritative server.
@@ -18,12 +20,23 @@ type KnotConfig struct {
 	Zones     []Zone
 }
 
-// A Zone is what Knot serves at and below Name. It is given an SOA and an NS record.
+// A Zone is what a server holds at and below Name. It is given an SOA and an NS record.
 type Zone struct {
 	Name    string
 	Records []string // zone-file lines; the origin is Name
-	Signed  bool     // with keys that Knot makes; ask it for the CDS record
+	Signed  bool     // by Knot only, with keys that it makes; ask it for the CDS record
+	File    string   // a whole zone file from Sign, in place of the above
 }
+
+func (l *Lab) zoneFile(z Zone) string {
+	l.t.Helper()
+	if z.File != "" {
+		return z.File
+	}
+	return l.File("plain.zone", "$ORIGIN "+dns.Fqdn(z.Name)+"\n"+plainApex+lines(z.Records))
+}
+
+const plainApex = "$TTL 300\n@ SOA ns.lab. hostmaster.lab. 1 3600 600 86400 300\n@ NS ns.lab.\n"
 
 // Knot is an authoritative server that counts queries by protocol.
 type Knot struct {
@@ -73,9 +86,7 @@ func (h *Host) Knot(c KnotConfig) *Knot {
 	}
 	conf += "zone:\n"
 	for _, z := range c.Zones {
-		const apex = "$TTL 300\n@ SOA ns.lab. hostmaster.lab. 1 3600 600 86400 300\n@ NS ns.lab.\n"
-		file := h.lab.File("knot.zone", apex+strings.Join(z.Records, "\n")+"\n")
-		conf += fmt.Sprintf("  - domain: %q\n    file: %s\n    dnssec-signing: %t\n", z.Name, file, z.Signed)
+		conf += fmt.Sprintf("  - domain: %q\n    file: %s\n    dnssec-signing: %t\n", z.Name, h.lab.zoneFile(z), z.Signed)
 	}
 
 	k := &Knot{conf: h.lab.File("knot.conf", conf)}

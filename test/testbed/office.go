@@ -107,6 +107,22 @@ func (o *Office) Offer(options ...Option) {
 	})
 }
 
+// A Block is how a firewall stops packets.
+type Block string
+
+// Ways to block.
+const (
+	Dropped Block = "drop"
+	Refused Block = "meta l4proto tcp reject with tcp reset; reject"
+)
+
+// BlockInternet makes the router forward nothing.
+func (o *Office) BlockInternet(how Block) {
+	o.t.Helper()
+	const rules = "table inet office { chain block { type filter hook forward priority 0; %s; }; }\n"
+	o.Router.Run("nft", "-f", o.File("rules.nft", fmt.Sprintf(rules, how)))
+}
+
 // Join starts splitdns on the laptop, with Public as its upstream. extra is
 // more of the configuration file: top-level keys, then tables.
 func (o *Office) Join(extra string) *Daemon {

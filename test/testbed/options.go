@@ -43,9 +43,14 @@ func (c Claim) RecordName() string {
 	return strings.TrimRight(c.Resolver+"._splitdns-challenge."+c.Parent, ".") + "."
 }
 
-// Record returns the zone-file line that approves the claim.
-func (c Claim) Record(ttl int) string {
-	return fmt.Sprintf(`%s %d TXT "token=%s"`, c.RecordName(), ttl, c.Token())
+// Record returns the zone-file line that approves the claim, and any keys that
+// its resolver must sign with.
+func (c Claim) Record(ttl int, keys ...*Key) string {
+	text := "token=" + c.Token()
+	for _, key := range keys {
+		text += ",ds=" + key.Approval()
+	}
+	return fmt.Sprintf("%s %d TXT %q", c.RecordName(), ttl, text)
 }
 
 // DHCPv4 returns the claim as an Authentication option (RFC 9704 §5.2.1).

@@ -27,6 +27,7 @@ type Unbound struct {
 
 	address    string // where NeverAsked sends its control
 	conf, zone string
+	settings   string // the part of conf that Hold leaves alone
 	records    []string
 }
 
@@ -34,11 +35,6 @@ const unboundConf = `
 remote-control:
 	control-enable: yes
 	control-interface: "%[1]s.sock"
-auth-zone:
-	name: "."
-	zonefile: "%[1]s"
-	for-downstream: no
-	for-upstream: yes
 server:
 	username: ""
 	chroot: ""
@@ -59,6 +55,14 @@ server:
 	tls-service-key: "%[3]s"
 `
 
+const unboundZone = `
+auth-zone:
+	name: %q
+	zonefile: %q
+	for-downstream: no
+	for-upstream: yes
+`
+
 // Unbound starts a resolver.
 func (h *Host) Unbound(c UnboundConfig) *Unbound {
 	h.lab.t.Helper()
@@ -70,9 +74,36 @@ func (h *Host) Unbound(c UnboundConfig) *Unbound {
 			conf += fmt.Sprintf("\tinterface: %s@%d\n", address, port)
 		}
 	}
-	u.conf = h.lab.File("unbound.conf", conf+c.Extra)
+	u.settings = conf + c.Extra
+	u.configure(h, nil)
 	u.start(h)
 	return u
+}
+
+// Hold restarts the resolver with zones in place of those it was last given.
+// It passes their signatures on and checks none. A root zone among them hides
+// the resolver's own records.
+//
+// Unbound spoils a wildcard's proof if that includes the wildcard's own NSEC
+// record: it gives the record the query's name. Leave such zones to Knot.
+func (u *Unbound) Hold(zones ...Zone) {
+	u.Host.lab.t.Helper()
+	u.Kill()
+	u.configure(u.Host, zones)
+	u.Restart()
+}
+
+func (u *Unbound) configure(h *Host, zones []Zone) {
+	h.lab.t.Helper()
+	files := map[string]string{".": u.zone}
+	for _, z := range zones {
+		files[dns.Fqdn(z.Name)] = h.lab.zoneFile(z)
+	}
+	conf := u.settings
+	for name, file := range files {
+		conf += fmt.Sprintf(unboundZone, name, file)
+	}
+	u.conf = h.lab.File("unbound.conf", conf)
 }
 
 // Restart starts a resolver again after Stop or Kill, with an empty query log.
@@ -113,8 +144,7 @@ func (u *Unbound) reload() {
 }
 
 func (u *Unbound) zoneText() string {
-	const apex = "$TTL 300\n. SOA ns.lab. hostmaster.lab. 1 3600 600 86400 300\n. NS ns.lab.\n"
-	return apex + strings.Join(u.records, "\n") + "\n"
+	return "$ORIGIN .\n" + plainApex + lines(u.records)
 }
 
 var queryLine = regexp.MustCompile(`(?m) query: \S+ (\S+) \S+ IN$`)
