@@ -110,6 +110,9 @@ func (h handler) query(w http.ResponseWriter, r *http.Request) {
 	}
 	if trace {
 		answer.Trace = new(h.backend.Trace(ctx, name, qtype))
+		if answer.Trace.State != "unknown" {
+			answer.DNSSEC = answer.Trace.State
+		}
 	}
 	reply(w, http.StatusOK, answer)
 }

@@ -76,7 +76,7 @@ func TestClaimRoutesNothingWhileTheUpstreamIsBlocked(t *testing.T) {
 	o.Public.Kill()
 	d := o.Join("")
 
-	d.AwaitClaim(eth0, "unverifiable")
+	d.AwaitClaim(eth0, "rejected") // the network's own copy of the record is not signed
 	wantExplainedFailure(t, d.Dig("payroll.acme.net"))
 	o.Local.NeverAsked(o.Laptop, "payroll.acme.net")
 
