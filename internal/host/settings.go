@@ -1,0 +1,47 @@
+package host
+
+import (
+	"net/netip"
+
+	"splitdns/dnsname"
+)
+
+// Settings are what the system's own network services say about DNS.
+type Settings struct {
+	Mode     string                  // how names reach the stub: "resolved", "resolv.conf" or "none"
+	Links    map[string]LinkSettings // by name
+	VPNs     []VPN
+	Portal   bool   // NetworkManager has met a captive portal
+	ProbeURL string // of NetworkManager's connectivity check
+	Warnings []Warning
+}
+
+// LinkSettings are those of one link.
+type LinkSettings struct {
+	Connection string // NetworkManager's name for it
+	Servers    []netip.Addr
+	Search     []dnsname.Name
+}
+
+// A VPN is a tunnel that the user has set up, with resolvers of its own.
+type VPN struct {
+	Name    string // of its connection, or else of its link
+	Link    string // through which its servers are reached
+	Servers []netip.AddrPort
+	Domains []dnsname.Name // the root if it takes all DNS
+}
+
+// A Warning is a way in which names can bypass the stub, and what to do about it.
+type Warning struct {
+	Code, Message string
+}
+
+// Wanted is what the daemon asks of the system.
+type Wanted struct {
+	Search []dnsname.Name // hints that the daemon has learned by itself
+	// Own are the domains that must reach the stub even beside a VPN: those of
+	// validated or sealed claims, and of the user's rules.
+	Own []dnsname.Name
+	// Routing changes whenever answers that the system has cached may be wrong.
+	Routing uint64
+}
