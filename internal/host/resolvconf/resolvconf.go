@@ -1,0 +1,116 @@
+package resolvconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"splitdns/dnsname"
+)
+
+// Path is the file that the C library reads.
+const Path = "/etc/resolv.conf"
+
+// A Kind says who wrote resolv.conf.
+type Kind string
+
+// The kinds of resolv.conf.
+const (
+	Missing        Kind = "missing"         // also a dangling link
+	ResolvedStub   Kind = "resolved-stub"   // leads to systemd-resolved's listener
+	ResolvedUplink Kind = "resolved-uplink" // resolved's list of the servers behind it
+	Resolvconf     Kind = "resolvconf"      // with or without our record
+	NetworkManager Kind = "NetworkManager"
+	Plain          Kind = "plain"
+	Ours           Kind = "splitdns"
+)
+
+// State is what resolv.conf is now.
+type State struct {
+	Kind    Kind
+	Target  string // Path, or where its symbolic links end
+	Servers []netip.Addr
+	// Original is what the file would say without us.
+	Original Config
+}
+
+// Only reports whether every look-up goes to server.
+func (s State) Only(server netip.Addr) bool {
+	return len(s.Servers) > 0 && !slices.ContainsFunc(s.Servers, func(a netip.Addr) bool { return a != server })
+}
+
+// Read returns the state of this machine's resolv.conf.
+func Read() (State, error) { return machine().read() }
+
+// Apply makes stub the only server, and adds search to the original's search
+// domains. It writes nothing when that is so already.
+func Apply(stub netip.Addr, search []dnsname.Name) error { return machine().apply(stub, search) }
+
+// Restore undoes Apply, even that of another process. If there is nothing to
+// undo, it does nothing.
+func Restore() error { return machine().restore() }
+
+// Watch calls changed once it is watching, and then whenever the result of Read
+// may have changed, until ctx ends.
+func Watch(ctx context.Context, changed func()) error { return machine().watch(ctx, changed) }
+
+// A system is a file tree and its resolvconf(8).
+type system struct {
+	root       string
+	resolvconf func(stdin string, args ...string) error
+}
+
+func machine() system { return system{root: "/", resolvconf: runResolvconf} }
+
+func (s system) at(path string) string { return filepath.Join(s.root, path) }
+
+func (s system) read() (State, error) {
+	f, err := s.load()
+	if err != nil {
+		return State{}, err
+	}
+	state := State{Kind: f.kind(), Target: f.path, Servers: parse(f.text).Servers, Original: parse(f.original().text)}
+	if state.Kind == Resolvconf {
+		state.Original, err = s.otherRecords()
+	}
+	return state, err
+}
+
+func (s system) apply(stub netip.Addr, search []dnsname.Name) error {
+	if !stub.IsValid() {
+		return errors.New("the stub has no address to put in " + Path)
+	}
+	f, err := s.load()
+	switch {
+	case err != nil:
+		return err
+	case f.kind() == Resolvconf:
+		return s.addRecord(f, stub, search)
+	case strings.HasPrefix(f.path, "/usr/"):
+		return fmt.Errorf("%s is a link to %s, which belongs to a package; make it a file", Path, f.path)
+	}
+	original := f.original()
+	// The rule comes first, so that power can fail between any two steps.
+	if err := s.restoreAtBoot(original); err != nil {
+		return err
+	}
+	if ours := takeOver(original, stub, search); ours != f {
+		return s.store(ours)
+	}
+	return nil
+}
+
+func (s system) restore() error {
+	f, err := s.load()
+	if err == nil && f.kind() == Ours {
+		err = s.store(f.original())
+	}
+	if err := errors.Join(err, s.deleteRecord()); err != nil {
+		return err
+	}
+	return s.remove(bootRule)
+}
