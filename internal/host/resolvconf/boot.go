@@ -15,10 +15,11 @@ func (s system) restoreAtBoot(original file) error {
 	if strings.HasPrefix(original.path, "/run/") {
 		return s.remove(bootRule)
 	}
+	target := `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`, "%", "%%").Replace(original.path) + `"`
 	// "!" keeps a line from running at any other time than boot.
-	action := fmt.Sprintf("f+! %s - - - - %s", escape(original.path), escape(original.text))
+	action := fmt.Sprintf("f+! %s - - - - %s", target, escape(original.text))
 	if original.missing {
-		action = "r! " + escape(original.path)
+		action = "r! " + target
 	}
 	rule := "# Written by splitdns, to restore resolv.conf after a power loss.\n" + action + "\nr! " + bootRule + "\n"
 
@@ -27,7 +28,7 @@ func (s system) restoreAtBoot(original file) error {
 		return nil
 	}
 	dir, draft := filepath.Dir(path), path+".new"
-	if err := os.MkdirAll(dir, 0o755); err != nil {
+	if err := makeDir(dir); err != nil {
 		return err
 	}
 	if err := os.WriteFile(draft, []byte(rule), 0o644); err != nil {
@@ -36,7 +37,7 @@ func (s system) restoreAtBoot(original file) error {
 	return errors.Join(flush(draft), os.Rename(draft, path), flush(dir))
 }
 
-// escape makes text one field of a tmpfiles.d(5) line, with no specifiers.
+// escape makes text the last field of a tmpfiles.d(5) line, with no specifiers.
 func escape(text string) string {
 	var b strings.Builder
 	for _, c := range []byte(text) {

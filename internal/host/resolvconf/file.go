@@ -60,7 +60,7 @@ func (s system) store(f file) error {
 	if f.missing {
 		return s.remove(f.path)
 	}
-	if err := os.MkdirAll(filepath.Dir(s.at(f.path)), 0o755); err != nil {
+	if err := makeDir(filepath.Dir(s.at(f.path))); err != nil {
 		return err
 	}
 	_, absent := os.Stat(s.at(f.path))
@@ -80,6 +80,17 @@ func (s system) store(f file) error {
 		err = errors.Join(out.Truncate(int64(len(f.text))), out.Sync())
 	}
 	return errors.Join(err, out.Close())
+}
+
+// makeDir is os.MkdirAll, whatever the umask.
+func makeDir(dir string) error {
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := makeDir(filepath.Dir(dir)); err != nil {
+		return err
+	}
+	return errors.Join(os.Mkdir(dir, 0o755), os.Chmod(dir, 0o755))
 }
 
 func (s system) remove(path string) error {
