@@ -1,0 +1,39 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"splitdns/internal/host"
+)
+
+// newHost holds the commands that the systemd units run as root.
+func newHost() *cobra.Command {
+	cmd := group("host", "Make the service's privileged changes", newHostServe(), newHostRelease())
+	cmd.Hidden = true
+	return cmd
+}
+
+func newHostServe() *cobra.Command {
+	return &cobra.Command{
+		Use:   "serve",
+		Short: "Carry out one request of the daemon's, read from standard input",
+		Args:  arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return host.ServeHelper(cmd.Context(), cmd.InOrStdin(), cmd.OutOrStdout())
+		},
+	}
+}
+
+func newHostRelease() *cobra.Command {
+	cmd := &cobra.Command{Use: "release", Short: "Give DNS back as it was", Args: arguments()}
+	unit := cmd.Flags().String("if-stopping", "", "only if systemd has been told to stop this `unit`")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *unit != "" {
+			if stopping, err := host.Stopping(cmd.Context(), *unit); !stopping {
+				return err
+			}
+		}
+		return host.Release(cmd.Context())
+	}
+	return cmd
+}

@@ -1,0 +1,83 @@
+package host
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+
+	"github.com/godbus/dbus/v5"
+
+	"splitdns/internal/host/sysbus"
+)
+
+const (
+	// helperVariable names the socket at which the service reaches ServeHelper.
+	helperVariable = "SPLITDNS_HOST_SOCKET"
+	maxRequest     = 64 << 10
+)
+
+// ServeHelper carries out one request of the daemon's as root. The answer is a
+// JSON string: the error, or empty.
+func ServeHelper(ctx context.Context, request io.Reader, answer io.Writer) error {
+	var t takeover
+	err := json.NewDecoder(io.LimitReader(request, maxRequest)).Decode(&t)
+	if err == nil {
+		err = t.apply(ctx)
+	}
+	var text string
+	if err != nil {
+		text = err.Error()
+	}
+	return json.NewEncoder(answer).Encode(text)
+}
+
+func askHelper(ctx context.Context, socket string, t takeover) error {
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	var text string
+	if err = json.NewEncoder(conn).Encode(t); err == nil {
+		err = json.NewDecoder(conn).Decode(&text)
+	}
+	if err != nil {
+		return fmt.Errorf("no answer from splitdns-host@.service: %w", err)
+	} else if text != "" {
+		return errors.New(text)
+	}
+	return nil
+}
+
+// Stopping reports whether systemd has been told to stop unit, as opposed to
+// restarting it or cleaning up after a crash.
+func Stopping(ctx context.Context, unit string) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, passTimeout)
+	defer cancel()
+	// Root can reach systemd directly, so this works on a machine without a bus.
+	conn, err := dbus.Dial("unix:path=/run/systemd/private", dbus.WithContext(ctx))
+	if err != nil {
+		return false, err
+	}
+	defer conn.Close()
+	if err := conn.Auth([]dbus.Auth{dbus.AuthExternal("0")}); err != nil {
+		return false, err
+	}
+	var jobs []struct {
+		ID                uint32
+		Unit, Type, State string
+		Path, UnitPath    dbus.ObjectPath
+	}
+	systemd := sysbus.Service{Conn: conn, Name: "org.freedesktop.systemd1"}
+	err = systemd.Call(ctx, "/org/freedesktop/systemd1", systemd.Name+".Manager.ListJobs").Store(&jobs)
+	for _, job := range jobs {
+		if job.Unit == unit {
+			return job.Type == "stop", nil
+		}
+	}
+	return false, err
+}

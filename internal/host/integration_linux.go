@@ -1,0 +1,126 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/jsimonetti/rtnetlink/v2"
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+
+	"splitdns/internal/host/resolved"
+)
+
+// resolved uses a link only if it has an address of global scope.
+var ownAddress = net.IP{169, 254, 53, 53}
+
+// allLinks returns every link, up or not, without addresses.
+func allLinks() ([]Link, error) {
+	conn, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	messages, err := dumpTable(conn, unix.RTM_GETLINK, unix.SizeofIfInfomsg)
+	var links []Link
+	for _, raw := range messages {
+		var m rtnetlink.LinkMessage
+		if m.UnmarshalBinary(raw.Data) == nil && m.Attributes != nil {
+			links = append(links, decodeLink(&m).Link)
+		}
+	}
+	return links, err
+}
+
+// ownIndex returns the index of OwnLink, or 0.
+func ownIndex() (uint32, error) {
+	links, err := allLinks()
+	if i := slices.IndexFunc(links, func(l Link) bool { return l.Name == OwnLink }); i >= 0 {
+		return uint32(links[i].Index), nil
+	}
+	return 0, err
+}
+
+// makeOwnLink makes or mends OwnLink. Unlike a TUN device it outlives the
+// daemon, so that after a crash resolved keeps asking the stub, and fails.
+func makeOwnLink() (err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("making the link %s: %w", OwnLink, err)
+		}
+	}()
+	conn, err := rtnetlink.Dial(nil)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	// An empty bridge is second choice: it loses carrier if udev gives it a new MAC address.
+	for _, kind := range []string{"dummy", "bridge"} {
+		err = conn.Link.New(&rtnetlink.LinkMessage{Attributes: &rtnetlink.LinkAttributes{Name: OwnLink, Info: &rtnetlink.LinkInfo{Kind: kind}}})
+		if !errors.Is(err, unix.EOPNOTSUPP) {
+			break
+		}
+	}
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return err
+	}
+	index, err := ownIndex()
+	if err != nil {
+		return err
+	}
+	err = conn.Address.New(&rtnetlink.AddressMessage{
+		Family: unix.AF_INET, PrefixLength: 32, Scope: unix.RT_SCOPE_UNIVERSE, Index: index,
+		Attributes: &rtnetlink.AddressAttributes{Address: ownAddress, Local: ownAddress},
+	})
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return err
+	}
+	return conn.Link.Set(&rtnetlink.LinkMessage{Index: index, Flags: unix.IFF_UP, Change: unix.IFF_UP})
+}
+
+func removeOwnLink() error {
+	index, err := ownIndex()
+	if index == 0 {
+		return err
+	}
+	conn, err := rtnetlink.Dial(nil)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return conn.Link.Delete(index)
+}
+
+// watchResolvedFiles calls changed whenever resolved writes its resolv.conf
+// files, until ctx ends.
+func watchResolvedFiles(ctx context.Context, changed func()) error {
+	fd, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
+	if err != nil {
+		return err
+	}
+	events := os.NewFile(uintptr(fd), "inotify")
+	defer events.Close()
+	// The directory appears when resolved first starts.
+	if _, err := unix.InotifyAddWatch(fd, filepath.Dir(resolved.RuntimeDir), unix.IN_CREATE); errors.Is(err, unix.ENOENT) {
+		return nil // no systemd
+	} else if err != nil {
+		return err
+	}
+	defer context.AfterFunc(ctx, func() { _ = events.SetReadDeadline(time.Now()) })()
+	for buffer := make([]byte, 4096); ; {
+		if _, err := unix.InotifyAddWatch(fd, resolved.RuntimeDir, unix.IN_CLOSE_WRITE); err == nil {
+			changed()
+		} else if !errors.Is(err, unix.ENOENT) {
+			return err
+		}
+		if _, err := events.Read(buffer); err != nil {
+			return err
+		}
+	}
+}

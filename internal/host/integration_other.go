@@ -1,0 +1,16 @@
+//go:build !linux
+
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+var errNeedsLinux = fmt.Errorf("host integration needs Linux: %w", errors.ErrUnsupported)
+
+func allLinks() ([]Link, error)                        { return nil, errNeedsLinux }
+func makeOwnLink() error                               { return errNeedsLinux }
+func removeOwnLink() error                             { return nil }
+func watchResolvedFiles(context.Context, func()) error { return nil }

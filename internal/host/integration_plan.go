@@ -1,0 +1,223 @@
+package host
+
+import (
+	"net/netip"
+	"slices"
+
+	"splitdns/dnsname"
+	"splitdns/internal/host/resolvconf"
+	"splitdns/internal/host/resolved"
+)
+
+// maxSearch leaves most of our link's domains to Wanted.Own.
+const maxSearch = 32
+
+var mdnsDomain = dnsname.MustParse("local")
+
+// A change is one step towards the goal: a patch for resolved, or else a link
+// for networkd to mute.
+type change struct {
+	link  Link
+	patch resolved.Patch
+	mute  bool
+}
+
+// usesResolved also holds while resolved restarts, and where resolv.conf leads
+// elsewhere, since nss-resolve asks resolved whatever that file says.
+func usesResolved(o observed, g goal) bool {
+	_, taken := o.link(OwnLink)
+	return g.mode == modeResolved || g.mode == modeAuto && (o.resolvedRuns || taken || o.file.Kind == resolvconf.ResolvedStub)
+}
+
+func usesFile(o observed, g goal) bool {
+	// resolved rewrites its own files, so those cannot be taken over.
+	resolveds := o.file.Kind == resolvconf.ResolvedStub || o.file.Kind == resolvconf.ResolvedUplink
+	return g.mode == modeFile || g.mode == modeAuto && !resolveds && o.file.Kind != ""
+}
+
+// planTakeover returns the part of the goal that needs root.
+func planTakeover(o observed, g goal) takeover {
+	t := takeover{Link: usesResolved(o, g)}
+	if usesFile(o, g) && g.stub.Port() == 53 {
+		t.Nameserver, t.Search = g.stub.Addr(), searchDomains(o, g)
+	}
+	return t
+}
+
+// plan returns the changes that make resolved ask the stub and nobody else but
+// a VPN, and what is owed once they are made. Where the goal is met there are none.
+func plan(o observed, g goal) ([]change, ledger) {
+	own, exists := o.link(OwnLink)
+	if !exists {
+		return nil, o.ledger // with the other links emptied, names would go to resolved's fallback
+	}
+	var changes []change
+	add := func(l Link, p resolved.Patch) {
+		if p != (resolved.Patch{}) {
+			changes = append(changes, change{link: l, patch: p})
+		}
+	}
+
+	owed := ledger{}
+	for _, l := range o.links {
+		has := o.resolved.Links[l.Index]
+		draws := len(has.Domains) > 0 || has.DefaultRoute && len(has.Servers) > 0
+		debt, indebted := o.ledger[l.Index]
+		static, byNetworkd := o.networkd.Links[l.Index]
+		switch {
+		case l.Name == OwnLink, l.Loopback:
+		case o.heldByNM(l) && !byNetworkd:
+			// NetworkManager gives all this again when it is allowed to.
+			want, c := has, o.connection(l)
+			want.Servers, want.Domains, want.LLMNR, want.MDNS = nil, nil, c.LLMNR, c.MDNS
+			add(l, difference(has, want))
+		case l.isTunnel(), l.servesContainers(g.globs):
+		case byNetworkd:
+			debt.Networkd = true
+			if len(static) > 0 {
+				debt.Domains = domains(static, false)
+			}
+			owed[l.Index] = debt
+			// Muting a link before it has a lease leaves no window.
+			if draws || !o.muted[l.Index] {
+				changes = append(changes, change{link: l, mute: true})
+			}
+		case draws:
+			if len(has.Domains) > 0 {
+				debt.Domains = has.Domains
+			}
+			debt.DefaultRoute = debt.DefaultRoute || has.DefaultRoute
+			owed[l.Index] = debt
+			want := has
+			want.Domains, want.DefaultRoute = nil, false
+			add(l, difference(has, want))
+		case indebted:
+			owed[l.Index] = debt
+		}
+	}
+
+	// Our link goes first, so that no name is ever without a route.
+	others := changes
+	changes, o.ledger = nil, owed
+	ours, _ := ownDomains(o, g)
+	add(own, difference(o.resolved.Links[own.Index], resolved.Link{
+		Servers: []netip.AddrPort{g.stub}, Domains: ours,
+		// Any routing domain outranks this, so it catches names only in the
+		// moment after a VPN that held "~." has gone.
+		DefaultRoute: true,
+		DNSSEC:       "no", DoT: "no", LLMNR: "no", MDNS: "no",
+	}))
+	return append(changes, others...), owed
+}
+
+// difference returns the patch from has to want. An empty word in want means any.
+func difference(has, want resolved.Link) (p resolved.Patch) {
+	if !slices.Equal(has.Servers, want.Servers) {
+		p.Servers = &want.Servers
+	}
+	// resolved keeps a domain's old place in its list on some versions, so order cannot count.
+	if len(has.Domains) != len(want.Domains) ||
+		slices.ContainsFunc(want.Domains, func(d resolved.Domain) bool { return !slices.Contains(has.Domains, d) }) {
+		p.Domains = &want.Domains
+	}
+	if has.DefaultRoute != want.DefaultRoute {
+		p.DefaultRoute = &want.DefaultRoute
+	}
+	word := func(has, want string) string {
+		if has == want {
+			return ""
+		}
+		return want
+	}
+	p.DNSSEC, p.DoT = word(has.DNSSEC, want.DNSSEC), word(has.DoT, want.DoT)
+	p.LLMNR, p.MDNS = word(has.LLMNR, want.LLMNR), word(has.MDNS, want.MDNS)
+	return p
+}
+
+// ownDomains returns the domains of our link, and whether all found room.
+func ownDomains(o observed, g goal) (_ []resolved.Domain, complete bool) {
+	var rivals []dnsname.Name
+	for _, vpn := range directVPNs(o, g) {
+		rivals = append(rivals, vpn.Domains...)
+	}
+	search := searchDomains(o, g)
+	var contested []dnsname.Name
+	for _, name := range g.Own {
+		if slices.ContainsFunc(rivals, name.Within) {
+			contested = append(contested, name)
+		}
+	}
+	room := resolved.MaxDomains - len(search) - 1
+	routed := widen(contested, rivals, room)
+	if complete = len(routed) <= room; !complete {
+		routed = routed[:room]
+	}
+	// Two links with "~." would both be asked for every name.
+	if !slices.ContainsFunc(rivals, dnsname.Name.IsRoot) {
+		routed = append(routed, dnsname.Name{})
+	}
+	routed = slices.DeleteFunc(routed, func(n dnsname.Name) bool { return slices.Contains(search, n) })
+	return append(domains(search, false), domains(routed, true)...), complete
+}
+
+// widen replaces the longest names with their parents until at most room are
+// left. That is safe, as the stub hands a VPN's names on to it. No name becomes
+// one of rivals, with which it would tie.
+func widen(names, rivals []dnsname.Name, room int) []dnsname.Name {
+	names, depth := slices.Clone(names), 0
+	for _, name := range names {
+		depth = max(depth, len(name.Labels()))
+	}
+	for ; ; depth-- {
+		slices.SortFunc(names, dnsname.Compare)
+		if names = slices.Compact(names); len(names) <= room || depth == 0 {
+			return names
+		}
+		for i, name := range names {
+			if len(name.Labels()) == depth && !slices.Contains(rivals, name) && !slices.Contains(rivals, name.Parent()) {
+				names[i] = name.Parent()
+			}
+		}
+	}
+}
+
+// searchDomains returns those that no other link expands short names with any more.
+func searchDomains(o observed, g goal) []dnsname.Name {
+	var all []dnsname.Name
+	for _, e := range o.nm.Entries {
+		all = append(all, searchOnly(e.Domains)...)
+	}
+	for _, l := range g.up {
+		all = append(all, searchOnly(o.ledger[l.Index].Domains)...)
+	}
+	// "local" on our link would compete with mDNS.
+	all = slices.DeleteFunc(unique(append(all, g.Search...)), func(n dnsname.Name) bool { return n == mdnsDomain || !n.IsHostname() })
+	return all[:min(len(all), maxSearch)]
+}
+
+func searchOnly(domains []resolved.Domain) (names []dnsname.Name) {
+	for _, d := range domains {
+		if !d.RouteOnly {
+			names = append(names, d.Name)
+		}
+	}
+	return names
+}
+
+func domains(names []dnsname.Name, routeOnly bool) (domains []resolved.Domain) {
+	for _, name := range names {
+		domains = append(domains, resolved.Domain{Name: name, RouteOnly: routeOnly})
+	}
+	return domains
+}
+
+// unique returns the first of each value, in order.
+func unique[T comparable](values []T) (kept []T) {
+	seen := make(map[T]bool)
+	for _, v := range values {
+		if !seen[v] {
+			seen[v], kept = true, append(kept, v)
+		}
+	}
+	return kept
+}

@@ -1,0 +1,138 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"net/netip"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/godbus/dbus/v5"
+
+	"splitdns/dnsname"
+	"splitdns/internal/host/networkd"
+	"splitdns/internal/host/networkmanager"
+	"splitdns/internal/host/resolvconf"
+	"splitdns/internal/host/resolved"
+)
+
+// NetworkManager does not say when it has given resolved its settings again.
+const pushPatience, pushInterval = 2 * time.Second, 20 * time.Millisecond
+
+// A takeover is the part of the goal that needs root. The zero one gives all back.
+type takeover struct {
+	Link       bool           // OwnLink exists
+	Nameserver netip.Addr     // if valid, the only one in resolv.conf
+	Search     []dnsname.Name // for resolv.conf
+}
+
+func (t takeover) isZero() bool { return !t.Link && !t.Nameserver.IsValid() }
+
+// holds reports whether nothing has undone t.
+func (t takeover) holds(o observed) bool {
+	own, exists := o.link(OwnLink)
+	has := o.resolved.Links[own.Index]
+	broken := len(has.Servers) > 0 && !has.Usable
+	return exists == t.Link && !broken && o.silenced != t.isZero() && (!t.Nameserver.IsValid() || o.file.Only(t.Nameserver))
+}
+
+// Release gives DNS back as it was, whichever process took it, and returns once
+// that is so. It needs root, and does nothing if nothing is taken.
+func Release(ctx context.Context) error { return takeover{}.apply(ctx) }
+
+func (t takeover) apply(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, passTimeout)
+	defer cancel()
+	// Without a bus there is no service to tell, and the rest must still be done.
+	dialCtx, cancelDial := context.WithTimeout(ctx, passTimeout/2)
+	defer cancelDial()
+	bus, err := dialBus(dialCtx)
+	if err == nil {
+		defer bus.Close()
+	}
+
+	var errs []error
+	if !t.isZero() {
+		errs = append(errs, silenceNM(ctx, bus))
+	}
+	if t.Nameserver.IsValid() {
+		errs = append(errs, resolvconf.Apply(t.Nameserver, t.Search))
+	} else {
+		errs = append(errs, resolvconf.Restore())
+	}
+	if t.Link {
+		return errors.Join(append(errs, makeOwnLink())...)
+	}
+	if t.isZero() && networkmanager.Silenced() {
+		errs = append(errs, unsilenceNM(ctx, bus))
+	}
+	// Our link goes last, so that no name falls to resolved's fallback servers.
+	return errors.Join(append(errs, repay(ctx, bus), removeOwnLink())...)
+}
+
+func silenceNM(ctx context.Context, bus *dbus.Conn) error {
+	if networkmanager.Silenced() {
+		return nil
+	}
+	err := networkmanager.Silence(OwnLink)
+	if err == nil && bus != nil {
+		if err = networkmanager.On(bus).Reload(ctx); err != nil {
+			err = errors.Join(err, networkmanager.Unsilence()) // so that the next attempt reloads
+		}
+	}
+	return err
+}
+
+func unsilenceNM(ctx context.Context, bus *dbus.Conn) error {
+	if err := networkmanager.Unsilence(); err != nil || bus == nil {
+		return err
+	}
+	if err := networkmanager.On(bus).Reload(ctx); err != nil {
+		return err
+	}
+	var o observed
+	awaited := func(e networkmanager.Entry) bool {
+		l, exists := o.link(e.Link)
+		has := o.resolved.Links[l.Index]
+		return exists && (len(has.Servers) == 0 || len(e.Domains) > 0 && len(has.Domains) == 0)
+	}
+	// A NetworkManager that is set up never to talk to resolved uses up the time.
+	for end := time.Now().Add(pushPatience); time.Now().Before(end); time.Sleep(pushInterval) {
+		if err := o.refresh(ctx, bus); err != nil || !o.resolvedRuns || !slices.ContainsFunc(o.nm.Entries, awaited) {
+			return err
+		}
+	}
+	return nil
+}
+
+// repay gives links back what the ledger says was taken from them.
+func repay(ctx context.Context, bus *dbus.Conn) error {
+	if _, err := os.Lstat(ledgerPath); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if bus == nil {
+		return errors.New("cannot give links their domains back without the system bus")
+	}
+	var o observed
+	errs := []error{o.refresh(ctx, bus)}
+	for _, l := range o.links {
+		debt, indebted := o.ledger[l.Index]
+		switch {
+		case !indebted:
+		case debt.Networkd && o.networkd.Instance != "":
+			errs = append(errs, networkd.On(bus).Revert(ctx, l.Index))
+		case !debt.Networkd && o.resolvedRuns:
+			patch := resolved.Patch{DefaultRoute: &debt.DefaultRoute}
+			if len(o.resolved.Links[l.Index].Domains) == 0 {
+				patch.Domains = &debt.Domains
+			}
+			errs = append(errs, resolved.On(bus).Apply(ctx, l.Index, patch))
+		}
+	}
+	if err := errors.Join(errs...); err != nil {
+		return err
+	}
+	return os.Remove(ledgerPath)
+}
