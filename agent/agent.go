@@ -33,6 +33,7 @@ type Options struct {
 
 	TrustAnchors     []dns.RR // DS and DNSKEY records; none means the root's
 	ValidateUpstream bool     // validate the upstream's answers here
+	AutoPortal       bool     // start portal mode on joining a network that has a portal
 
 	// Roots are trusted for resolvers' certificates. Nil means the system's.
 	Roots *x509.CertPool
@@ -67,12 +68,16 @@ type Agent struct {
 	poked    chan struct{}
 	stopped  chan struct{}
 	snapshot atomic.Pointer[snapshot]
+	nat64    atomic.Pointer[netip.Prefix] // invalid if there is none
 
 	// The rest belongs to Run's goroutine.
 	opts      Options
 	upstreams []*upstream
 	forwards  []forward
 	links     []*link // by index
+	system    System
+	window    *window // nil unless portal mode is on
+	probe     chore   // of the upstream
 	pool      pool
 	validator *dnssec.Validator // for the upstream; each link has its own, so as to learn nothing from this one's cache
 	serial    uint64            // orders and identifies claims
@@ -87,11 +92,24 @@ type input struct {
 // New returns an agent with no links, having passed its first table to OnTable.
 func New(opts Options) (*Agent, error) {
 	a := &Agent{inputs: make(chan input), poked: make(chan struct{}, 1), stopped: make(chan struct{})}
+	a.nat64.Store(new(netip.Prefix))
 	if err := a.configure(opts); err != nil {
 		return nil, err
 	}
 	a.publish()
 	return a, nil
+}
+
+// Configure replaces the options, unless they have an error. Claims keep their
+// standing until they have been verified by the new ones.
+func (a *Agent) Configure(opts Options) (err error) {
+	a.do(func(now time.Time) {
+		if err = a.configure(opts); err == nil {
+			a.pool.retire()
+			a.startAfresh(now)
+		}
+	})
+	return err
 }
 
 func (a *Agent) configure(opts Options) error {
@@ -111,7 +129,7 @@ func (a *Agent) configure(opts Options) error {
 	}
 	a.opts, a.forwards, a.upstreams = opts, forwards, upstreams
 	a.validator = a.newValidator()
-	a.pool.opts = transport.Options{Dial: opts.Dial, Roots: opts.Roots, OnChange: a.poke}
+	a.pool.opts = transport.Options{Dial: a.throughNAT64(opts.Dial), Roots: opts.Roots, OnChange: a.poke}
 	return nil
 }
 
@@ -162,16 +180,20 @@ func (a *Agent) applyBurst(in input) (applied []input) {
 
 // advance brings the state up to now, and returns when it next changes by itself.
 func (a *Agent) advance(ctx context.Context, now time.Time) (wake time.Time) {
-	a.watchUpstreams(now)
 	for _, l := range a.links {
 		a.mergeOffers(l, now)
+	}
+	a.watchNAT64(now)
+	a.watchUpstreams(now)
+	for _, l := range a.links {
 		for _, c := range l.claims {
 			a.age(l, c, now)
 		}
 		a.startAttempts(ctx, l, now)
-		wake = clock.Earliest(wake, l.nextChange(now))
+		wake = clock.Earliest(wake, clock.Earliest(l.nextChange(now), a.watchPortal(ctx, l, now)))
 	}
-	return wake
+	wake = clock.Earliest(wake, a.tendWindow(now))
+	return clock.Earliest(wake, a.probeUpstream(ctx, now))
 }
 
 // do has Run apply a change, and waits until its effects are published.
@@ -192,15 +214,17 @@ func (a *Agent) poke() {
 }
 
 // Refresh drops all connections and validated keys, and verifies every claim again. Routes stand meanwhile.
-func (a *Agent) Refresh() {
-	a.do(func(now time.Time) {
-		a.pool.reset(func(transport.Endpoint) bool { return true })
-		a.validator = a.newValidator()
-		for _, l := range a.links {
-			l.validator = a.newValidator()
-		}
-		a.retry(now, func(*claim) bool { return true })
-	})
+func (a *Agent) Refresh() { a.do(a.startAfresh) }
+
+func (a *Agent) startAfresh(now time.Time) {
+	a.pool.reset(func(transport.Endpoint) bool { return true })
+	a.probe.restart(now)
+	a.validator = a.newValidator()
+	for _, l := range a.links {
+		l.validator = a.newValidator()
+		l.portal.check.restart(now)
+	}
+	a.retry(now, func(*claim) bool { return true })
 }
 
 // Status returns all that the agent knows. The caller must not change its lists.

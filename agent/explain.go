@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,10 +28,15 @@ func (a *Agent) Explain(name dnsname.Name) Explanation {
 		e.Reason = "no upstream is configured"
 	}
 	for _, n := range s.notes {
+		if !slices.ContainsFunc(n.domains, name.Within) {
+			continue
+		}
+		if route.Kind == stubproxy.Upstream {
+			e.Rule = cmp.Or(e.Rule, n.rule)
+		}
 		switch {
-		case !slices.ContainsFunc(n.domains, name.Within):
-		case n.closed && e.Route == stubproxy.Upstream.String():
-			e.Route, e.Resolver = stubproxy.Claim.String(), ""
+		case n.closed && !s.table.Owns(route.ID, name, dns.TypeA):
+			e.Route, e.Resolver, e.Link = stubproxy.Claim.String(), "", ""
 			e.Reason = "it was validly claimed on this network, so it fails rather than go upstream; " + n.text
 		case !slices.Contains(e.Notes, n.text) && !strings.HasSuffix(e.Reason, n.text):
 			e.Notes = append(e.Notes, n.text)

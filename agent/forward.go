@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/netip"
 	"path"
@@ -81,4 +82,17 @@ func (a *Agent) endpointTarget(endpoint transport.Endpoint, links []*link) targe
 	}
 	to.Resolver = unvalidated{g}
 	return to
+}
+
+// ruleFor returns the rule that would trust the link's network with a domain.
+func (l *link) ruleFor(domain dnsname.Name) string {
+	quote := func(text string) []byte {
+		quoted, _ := json.Marshal(text) // a JSON string is also a TOML one
+		return quoted
+	}
+	condition := fmt.Sprintf("interface = %s", quote(l.Name))
+	if l.Connection != "" {
+		condition = fmt.Sprintf("connection = %s", quote(l.Connection))
+	}
+	return fmt.Sprintf("[[forward]]\ndomain = %s\nto = \"network\"\n%s\n", quote(domain.String()), condition)
 }

@@ -105,3 +105,18 @@ func (n networks) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string
 func denialRank(reply *dns.Msg) int {
 	return slices.Index([]int{dns.RcodeNameError, dns.RcodeSuccess}, reply.Rcode)
 }
+
+// fleeting is a resolver whose answers nobody may cache.
+type fleeting struct{ stubproxy.Resolver }
+
+func (f fleeting) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string, error) {
+	reply, from, err := f.Resolver.Resolve(ctx, query)
+	if err == nil {
+		for _, rr := range slices.Concat(reply.Answer, reply.Ns, reply.Extra) {
+			if rr.Header().Rrtype != dns.TypeOPT {
+				rr.Header().Ttl = 0
+			}
+		}
+	}
+	return reply, from, err
+}

@@ -33,14 +33,18 @@ func (l Link) routable() []netip.Prefix {
 // A link is one attachment, and what has been learned on it.
 type link struct {
 	Link
-	offers []discovery.Offer
-	dirty  bool // the offers have changed since they were merged
+	attached time.Time
+	offers   []discovery.Offer
+	dirty    bool // the offers have changed since they were merged
 
 	resolvers []resolver // in order of preference
 	servers   []netip.Addr
 	claims    []*claim
 	excess    []IgnoredStatus
 	validator *dnssec.Validator
+
+	portal    portalWatch
+	hadWindow bool // portal mode starts by itself only once
 }
 
 // SetLinks tells the agent of all links that are up.
@@ -51,14 +55,14 @@ func (a *Agent) SetLinks(links []Link) {
 			if slices.ContainsFunc(links, func(next Link) bool { return next.Attachment == l.Attachment }) {
 				return false
 			}
-			a.detach(l)
+			a.detach(l, now)
 			changed = changed || len(l.routable()) > 0
 			return true
 		})
 		for _, next := range links {
 			l := a.link(next.Attachment)
 			if l == nil {
-				l = &link{validator: a.newValidator()}
+				l = &link{attached: now, validator: a.newValidator()}
 				a.links = append(a.links, l)
 				a.emit("link", next.Name, "attached")
 			}
@@ -90,7 +94,8 @@ func (a *Agent) link(attachment uint64) *link {
 	return nil
 }
 
-func (a *Agent) detach(l *link) {
+func (a *Agent) detach(l *link, now time.Time) {
+	l.portal.check.restart(now)
 	for _, c := range l.claims {
 		a.withdraw(l, c)
 	}
@@ -100,9 +105,12 @@ func (a *Agent) detach(l *link) {
 // networkChanged gives all that has failed a fresh start. Connections that
 // follow normal routing may now have the wrong path or source address.
 func (a *Agent) networkChanged(now time.Time) {
-	a.pool.reset(func(e transport.Endpoint) bool { return e.Link == "" })
+	a.pool.reset(followsRouting)
+	a.probe.restart(now)
 	a.retry(now, func(c *claim) bool { return c.state != Validated })
 }
+
+func followsRouting(e transport.Endpoint) bool { return e.Link == "" }
 
 // nextChange returns when something on the link next ends or falls due.
 func (l *link) nextChange(now time.Time) (at time.Time) {

@@ -40,7 +40,8 @@ type rationale struct {
 type note struct {
 	domains []dnsname.Name
 	text    string
-	closed  bool // it is why they fail, where they would go upstream
+	closed  bool   // it is why they fail, where they would go upstream
+	rule    string // the [[forward]] rule that would route them
 }
 
 func (p *plan) add(route stubproxy.Route, to target, reason func(dnsname.Name) string) {
@@ -65,7 +66,10 @@ func (a *Agent) publish() {
 	p := plan{why: make(map[string]rationale)}
 	a.planForwards(&p)
 	a.planClaims(&p)
+	a.planVPNs(&p)
 	a.planNetwork(&p)
+	a.planProbes(&p)
+	a.planWindow(&p)
 	a.planUpstream(&p)
 
 	s := &snapshot{p, stubproxy.NewTable(p.routes, p.holds), a.status()}
@@ -78,12 +82,15 @@ func (a *Agent) planUpstream(p *plan) {
 	if len(a.upstreams) == 0 {
 		return
 	}
-	const id = "upstream"
-	validator := a.validator
+	validator, prefix := a.validator, *a.nat64.Load()
+	id := fmt.Sprint("upstream ", prefix)
 	checked := validating{group: a.upstream(), owns: a.ownedBy(id), validator: func(context.Context) (*dnssec.Validator, error) { return validator, nil }}
 	to := target{Resolver: checked.group, name: a.upstreams[0].url, validating: &checked}
 	if a.opts.ValidateUpstream {
 		to.Resolver = checked
+	}
+	if to.Resolver = (clockTolerant{to.Resolver, a.timelessUpstream()}); prefix.IsValid() {
+		to.Resolver = dns64{to.Resolver, prefix}
 	}
 	for _, u := range a.upstreams {
 		if state, _ := a.configured(0, u.endpoint).health(); state != down {
@@ -99,7 +106,10 @@ func (a *Agent) planNetwork(p *plan) {
 	for _, l := range a.links {
 		for _, offer := range l.offers {
 			for _, domain := range offer.Domains {
-				p.note([]dnsname.Name{domain}, "%s names %s as its own (%s), which is an unproven hint and routes nothing", l.Name, domain, offer.Source)
+				p.notes = append(p.notes, note{
+					domains: []dnsname.Name{domain}, rule: l.ruleFor(domain),
+					text: fmt.Sprintf("%s names %s as its own, which is an unproven hint and routes nothing", l.Name, domain),
+				})
 			}
 		}
 	}

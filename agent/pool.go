@@ -15,9 +15,10 @@ import (
 // A pool keeps each endpoint's client, with its connection and health, for as
 // long as every new table asks for it.
 type pool struct {
-	opts    transport.Options
-	clients map[string]*pooled
-	closing sync.WaitGroup
+	opts       transport.Options
+	clients    map[string]*pooled
+	generation int
+	closing    sync.WaitGroup
 }
 
 type pooled struct {
@@ -27,20 +28,31 @@ type pooled struct {
 
 // client returns the client of an endpoint on an attachment, or on none if that is zero.
 func (p *pool) client(attachment uint64, endpoint transport.Endpoint, pins ...discovery.Pin) *transport.Client {
-	key := fmt.Sprintf("%d %#v %v", attachment, endpoint, pins)
+	var verify func(tls.ConnectionState) error
+	if len(pins) > 0 {
+		verify = func(state tls.ConnectionState) error { return checkPins(pins, state.PeerCertificates[0]) }
+	}
+	return p.verifiedBy(fmt.Sprint(attachment, pins), endpoint, verify)
+}
+
+// verifiedBy returns a client whose certificates are judged by verify, if that
+// is not nil. The label tells it from the endpoint's other clients.
+func (p *pool) verifiedBy(label string, endpoint transport.Endpoint, verify func(tls.ConnectionState) error) *transport.Client {
+	key := fmt.Sprintf("%d %s %#v", p.generation, label, endpoint)
 	if p.clients[key] == nil {
 		if p.clients == nil {
 			p.clients = make(map[string]*pooled)
 		}
 		opts := p.opts
-		if len(pins) > 0 {
-			opts.Verify = func(state tls.ConnectionState) error { return checkPins(pins, state.PeerCertificates[0]) }
-		}
+		opts.Verify = verify
 		p.clients[key] = &pooled{Client: transport.NewClient(endpoint, opts)}
 	}
 	p.clients[key].wanted = true
 	return p.clients[key].Client
 }
+
+// retire has the next sweep replace every client, for the options have changed.
+func (p *pool) retire() { p.generation++ }
 
 func checkPins(pins []discovery.Pin, certificate *x509.Certificate) error {
 	for _, pin := range pins {

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"splitdns/discovery"
@@ -14,13 +15,15 @@ func (a *Agent) status() Status {
 		state, reason := a.configured(0, u.endpoint).health()
 		s.Upstreams = append(s.Upstreams, UpstreamStatus{URL: u.url, State: state, Reason: reason})
 	}
-	if a.upstreamsDown() {
+	if a.cutOff() && a.window == nil {
 		s.Warnings = append(s.Warnings, Warning{"upstream-down",
-			"No upstream answers, so public names fail. They are never sent to the network's resolver instead."})
+			"No upstream answers, so public names fail. They are not sent to the network's resolver instead."})
 	}
+	s.Portal = a.portalStatus()
+	s.Warnings = append(s.Warnings, slices.Concat(a.clockWarnings(), a.portalWarnings(), a.vpnWarnings())...)
 	for _, l := range a.links {
-		if !l.Unlisted || len(l.offers) > 0 {
-			s.Links = append(s.Links, a.linkStatus(l))
+		if link := a.linkStatus(l); !l.Unlisted || len(link.Resolvers)+len(link.Claims)+len(link.Hints) > 0 {
+			s.Links = append(s.Links, link)
 		}
 	}
 	return s
@@ -41,6 +44,13 @@ func (a *Agent) linkStatus(l *link) LinkStatus {
 		s.Hints = append(s.Hints, hints(offer)...)
 		for _, ignored := range offer.Ignored {
 			s.Ignored = append(s.Ignored, IgnoredStatus{offer.Source, ignored.What, ignored.Reason})
+		}
+	}
+	for _, v := range a.vpns() {
+		for _, domain := range v.Domains {
+			if v.Link == l.Name {
+				s.Hints = append(s.Hints, Hint{Kind: "vpn", Value: domain.String(), Source: discovery.System})
+			}
 		}
 	}
 	s.Ignored = append(s.Ignored, l.excess...)

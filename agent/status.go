@@ -13,7 +13,17 @@ import (
 type Status struct {
 	Upstreams []UpstreamStatus `json:"upstreams"`
 	Links     []LinkStatus     `json:"links"`
+	Portal    PortalStatus     `json:"portal"`
 	Warnings  []Warning        `json:"warnings"`
+}
+
+// PortalStatus describes a captive portal, and portal mode.
+type PortalStatus struct {
+	Captive bool     `json:"captive"` // a portal has been noticed
+	Link    string   `json:"link"`
+	URL     string   `json:"url"`
+	Open    bool     `json:"open"` // portal mode is on
+	Until   Deadline `json:"until"`
 }
 
 // UpstreamStatus describes one configured upstream.
@@ -67,10 +77,9 @@ type ClaimStatus struct {
 	Expires    Deadline         `json:"expires"` // of the verdict or the offer, whichever ends first
 }
 
-// A Hint is something that a link says and that needs no proof, because no
-// name that exists in the global DNS is routed by it.
+// A Hint is something that a link says without proof.
 type Hint struct {
-	Kind    string           `json:"kind"` // "server", "domain", "nat64" or "portal"
+	Kind    string           `json:"kind"` // "server", "domain", "nat64" or "portal"; or "vpn", for a VPN's domain
 	Value   string           `json:"value"`
 	Source  discovery.Source `json:"source"`
 	Expires Deadline         `json:"expires"`
@@ -97,12 +106,13 @@ type Explanation struct {
 	Link     string       `json:"link"`
 	Reason   string       `json:"reason"`
 	Notes    []string     `json:"notes"` // claims and hints that cover the name but do not route it
+	Rule     string       `json:"rule"`  // a [[forward]] rule that would follow such a hint, or empty
 }
 
 // An Event is a change that the agent has seen or made.
 type Event struct {
 	Time    time.Time `json:"time"`
-	Kind    string    `json:"kind"` // "link", "claim", "upstream" or "query"
+	Kind    string    `json:"kind"` // "link", "claim", "upstream", "portal" or "query"
 	Link    string    `json:"link"`
 	Message string    `json:"message"`
 }

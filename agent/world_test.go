@@ -53,7 +53,7 @@ func inWorld(t *testing.T, test func(*world), tweaks ...func(*Options)) {
 		opts := Options{
 			Upstreams: []Upstream{{"tls://dns.public.net", []netip.Addr{publicAddr}}},
 			Methods:   []string{"external"},
-			Roots:     w.ca.Pool(), Dial: w.network.Dial, OnTable: w.proxy.SetTable,
+			Roots:     w.ca.Pool(), Dial: w.network.Dial, OnTable: func(t *stubproxy.Table) { w.proxy.SetTable(t) },
 			OnEvent: func(e Event) {
 				w.mu.Lock()
 				defer w.mu.Unlock()

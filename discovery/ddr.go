@@ -18,7 +18,7 @@ import (
 // ddrCarrier asks each plain server for its encrypted counterparts (RFC 9462),
 // unless DNR offers some.
 func ddrCarrier(opts Options) carrier {
-	return followUpCarrier(func(offers []Offer) (raised []followUp) {
+	return followUpCarrier(func(_ Link, offers []Offer) (raised []followUp) {
 		if slices.ContainsFunc(offers, func(o Offer) bool { return len(o.Resolvers) > 0 }) {
 			return nil
 		}
@@ -91,11 +91,7 @@ func (d designator) check(ctx context.Context, r Resolver) (Resolver, error) {
 	}
 	var trusted atomic.Pointer[x509.Certificate]
 	verify := func(state tls.ConnectionState) error {
-		leaf, intermediates := state.PeerCertificates[0], x509.NewCertPool()
-		for _, certificate := range state.PeerCertificates[1:] {
-			intermediates.AddCert(certificate)
-		}
-		_, err := leaf.Verify(x509.VerifyOptions{Roots: d.opts.Roots, Intermediates: intermediates})
+		leaf, err := state.PeerCertificates[0], transport.VerifyChain(state, x509.VerifyOptions{Roots: d.opts.Roots})
 		if err == nil {
 			trusted.Store(leaf)
 			err = leaf.VerifyHostname(d.addr.String())

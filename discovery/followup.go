@@ -59,7 +59,7 @@ type inquiryResult struct {
 }
 
 // followUpCarrier keeps answering the follow-ups that raise finds in the offers before it.
-func followUpCarrier(raise func([]Offer) []followUp) carrier {
+func followUpCarrier(raise func(Link, []Offer) []followUp) carrier {
 	return func(ctx context.Context, in *inbox, report func([]Offer)) {
 		f := followUps{in: in, results: make(chan inquiryResult)}
 		defer f.running.Wait()
@@ -82,7 +82,7 @@ func followUpCarrier(raise func([]Offer) []followUp) carrier {
 					r.inquirer.accept(r.found)
 				}
 			}
-			f.follow(ctx, raise(in.known()))
+			f.follow(ctx, raise(*in.link.Load(), in.known()))
 			if offers := f.offers(); !reflect.DeepEqual(offers, reported) {
 				reported = offers
 				report(offers)
@@ -176,12 +176,12 @@ func (f *followUps) offers() (offers []Offer) {
 	for _, q := range f.inquirers {
 		offer := Offer{Source: q.source, Origin: q.subject, Expires: q.expires}
 		if q.found != nil {
-			offer.Resolvers, offer.Ignored = q.found.resolvers, slices.Clone(q.found.ignored)
+			offer.Resolvers, offer.NAT64, offer.Ignored = q.found.resolvers, q.found.nat64, slices.Clone(q.found.ignored)
 		}
 		if q.trouble != nil {
 			offer.Ignored = append(offer.Ignored, Ignored{q.subject, q.trouble.Error()})
 		}
-		if len(offer.Resolvers)+len(offer.Ignored) > 0 {
+		if len(offer.Resolvers)+len(offer.NAT64)+len(offer.Ignored) > 0 {
 			offers = append(offers, offer)
 		}
 	}

@@ -24,6 +24,8 @@ const (
 	PvD    Source = "pvd"
 	DDR    Source = "ddr"
 	VPN    Source = "vpn"
+	DNS64  Source = "dns64"  // the answer for ipv4only.arpa
+	System Source = "system" // the machine's own network manager
 )
 
 // An Offer is what one source has said, as far as it shares one lifetime.

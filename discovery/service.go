@@ -34,6 +34,7 @@ type service struct {
 // A finding is what a follow-up question has brought.
 type finding struct {
 	resolvers []Resolver
+	nat64     []netip.Prefix
 	ignored   []Ignored
 	ttl       time.Duration
 	partial   bool // resolvers that were found before and are missing now may only be down

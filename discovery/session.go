@@ -82,7 +82,7 @@ type Session struct {
 func NewSession(link Link, opts Options, report func([]Offer)) *Session {
 	return newSession(link, report,
 		dhcpv4Carrier(exchangeDHCPv4), raCarrier(openRASocket), dhcpv6Carrier(openDHCPv6Socket),
-		adnOnlyCarrier(opts), ddrCarrier(opts), pvdCarrier(opts))
+		adnOnlyCarrier(opts), ddrCarrier(opts), dns64Carrier(opts), pvdCarrier(opts))
 }
 
 // newSession reports offers in the order of their carriers. A carrier can build

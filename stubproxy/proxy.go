@@ -56,8 +56,9 @@ func New() *Proxy {
 func (p *Proxy) now() instant { return clock.Now().Sub(p.start) }
 
 // SetTable replaces the route table. Before it returns, every cached answer
-// that the new table would not have given is gone.
-func (p *Proxy) SetTable(table *Table) {
+// that the new table would not have given is gone. It reports whether any name
+// may now go another way.
+func (p *Proxy) SetTable(table *Table) (rerouted bool) {
 	p.change.Lock()
 	defer p.change.Unlock()
 	old := p.view.Load()
@@ -66,13 +67,14 @@ func (p *Proxy) SetTable(table *Table) {
 	next := p.newView(table, old.scopes)
 	if table.routesAlike(old.Table) {
 		p.view.Store(next)
-		return
+		return false
 	}
 	p.cache.purge(func() { p.view.Store(next) }, func(key string, a *answer) bool {
 		name, rest, _ := dnsname.Cut([]byte(key))
 		return !table.Owns(a.scope.id, name, be.Uint16(rest)) || !next.confirms(a)
 	})
 	p.flights.divert(next)
+	return true
 }
 
 // Flush empties the cache.

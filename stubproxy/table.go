@@ -44,11 +44,13 @@ type Route struct {
 	ID       string
 	Kind     Kind
 	Domains  []dnsname.Name
+	Exact    bool // only the addresses of the domains themselves, where no other route has them
 	Resolver Resolver
 	Expires  time.Time // zero: never
 }
 
-// A Hold keeps domains from going upstream. It has no effect on other routes.
+// A Hold keeps domains from going upstream, or wherever else the root is
+// routed. It has no effect on other routes.
 type Hold struct {
 	Domains []dnsname.Name
 	Wait    bool // queries wait briefly for a table without this hold
@@ -60,6 +62,7 @@ type Table struct {
 	routes   []Route
 	holds    []Hold
 	byDomain map[dnsname.Name]*Route
+	exact    map[dnsname.Name]*Route
 	held     map[dnsname.Name]hold
 	network  *Route
 }
@@ -67,9 +70,9 @@ type Table struct {
 type hold struct{ wait, closed bool }
 
 // NewTable returns a table of the given routes and the built-in ones. Of equal
-// routes for one domain the first wins. The first Network route also gets the
-// names that cannot exist in the global DNS; without one they do not exist at
-// all. The first Upstream route gets all names that are left.
+// routes for one domain the first wins. The first Network route, or VPN route
+// for the root, also gets the names that cannot exist in the global DNS; without
+// one they do not exist at all. The first Upstream route gets all that are left.
 func NewTable(routes []Route, holds []Hold) *Table {
 	t := &Table{
 		routes: append(slices.Clone(routes),
@@ -79,13 +82,20 @@ func NewTable(routes []Route, holds []Hold) *Table {
 		),
 		holds:    slices.Clone(holds),
 		byDomain: make(map[dnsname.Name]*Route),
+		exact:    make(map[dnsname.Name]*Route),
 		held:     make(map[dnsname.Name]hold),
 	}
 	for i := range t.routes {
 		route := &t.routes[i]
+		if route.Exact {
+			for _, name := range route.Domains {
+				t.exact[name] = route
+			}
+			continue
+		}
 		t.add(route, route.Domains)
 		switch {
-		case route.Kind == Network && t.network == nil:
+		case t.network == nil && (route.Kind == Network || route.Kind == VPN && slices.Contains(route.Domains, dnsname.Name{})):
 			t.network = route
 			t.add(route, networkDomains)
 		case route.Kind == Upstream:
@@ -121,18 +131,21 @@ func (t *Table) lookup(name dnsname.Name, qtype uint16) (*Route, dnsname.Name) {
 	for t.byDomain[domain] == nil { // the root always has a route
 		domain = domain.Parent()
 	}
-	singleLabel := !name.IsRoot() && name.Parent().IsRoot()
-	if domain.IsRoot() && singleLabel && (qtype == dns.TypeA || qtype == dns.TypeAAAA) {
-		return t.network, name
+	if domain.IsRoot() && !name.IsRoot() && (qtype == dns.TypeA || qtype == dns.TypeAAAA) {
+		if name.Parent().IsRoot() {
+			return t.network, name
+		} else if route := t.exact[name]; route != nil {
+			return route, name
+		}
 	}
 	return t.byDomain[domain], domain
 }
 
 // match returns the route of a query, and what holds it back.
 func (t *Table) match(name dnsname.Name, qtype uint16) (*Route, hold) {
-	route, _ := t.lookup(name, qtype)
+	route, domain := t.lookup(name, qtype)
 	var h hold
-	if route.Kind == Upstream && len(t.held) > 0 {
+	if (domain.IsRoot() || route.Exact) && len(t.held) > 0 {
 		for domain := range name.Ancestry() {
 			h = h.or(t.held[domain])
 		}
@@ -146,10 +159,26 @@ func (t *Table) Owns(id string, name dnsname.Name, qtype uint16) bool {
 	return route.ID == id && h == hold{}
 }
 
+// Reserved returns the domains that no other resolver may be asked about: those
+// of the user's rules, of claims and of closed holds.
+func (t *Table) Reserved() (domains []dnsname.Name) {
+	for _, route := range t.routes {
+		if route.Kind == Forward || route.Kind == Claim {
+			domains = append(domains, route.Domains...)
+		}
+	}
+	for _, h := range t.holds {
+		if h.Closed {
+			domains = append(domains, h.Domains...)
+		}
+	}
+	return domains
+}
+
 // routesAlike reports whether every name goes the same way in both tables.
 func (t *Table) routesAlike(other *Table) bool {
 	return slices.EqualFunc(t.routes, other.routes, func(a, b Route) bool {
-		return a.ID == b.ID && a.Kind == b.Kind && slices.Equal(a.Domains, b.Domains)
+		return a.ID == b.ID && a.Kind == b.Kind && a.Exact == b.Exact && slices.Equal(a.Domains, b.Domains)
 	}) && slices.EqualFunc(t.holds, other.holds, func(a, b Hold) bool {
 		return a.Wait == b.Wait && a.Closed == b.Closed && slices.Equal(a.Domains, b.Domains)
 	})

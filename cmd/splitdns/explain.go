@@ -1,9 +1,12 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"splitdns/agent"
+	"splitdns/internal/config"
 )
 
 func newExplain() *cobra.Command {
@@ -37,4 +40,12 @@ func renderExplanation(out *printer, e agent.Explanation) {
 	}
 	out.line(cell{e.Name.String(), bold})
 	out.fields(pairs...)
+	if e.Rule != "" {
+		out.line()
+		out.line(plain("To trust that network with it, add this to " + config.DefaultPath + " and reload:"))
+		out.line()
+		for line := range strings.Lines(e.Rule) {
+			out.line(plain("    " + strings.TrimSpace(line)))
+		}
+	}
 }

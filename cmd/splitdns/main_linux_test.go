@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -90,6 +91,10 @@ func TestCommandsPrintAndExitAsDocumented(t *testing.T) {
 		{"watch --socket s --queries --json", 1, `"kind":"query"`, "stopped"},
 		{"refresh --socket s", 0, "Refresh started", ""},
 		{"flush --socket s", 0, "flushed", ""},
+		{"portal --socket s", 0, "not needed", ""},
+		{"portal --socket s --off --json", 0, `"open": false`, ""},
+		{"portal --for 2h", 2, "", "at most 1h"},
+		{"portal --for 1m --off", 2, "", "none of the others"},
 		{"config check good", 0, "good is valid", ""},
 		{"config check --config bad", 1, "", "\"listen\"?\nsplitdns: bad:2: interfaces"},
 		{"config check bad --json", 1, `"line": 2`, ""},
@@ -127,3 +132,5 @@ func (fakeDaemon) Trace(context.Context, dnsname.Name, uint16) agent.Trace {
 		{State: "secure", Detail: "anchored"}, {Zone: dnsname.MustParse("net"), State: "insecure", Detail: "unsigned"},
 	}}
 }
+
+func (fakeDaemon) Portal(context.Context, time.Duration) error { return nil }

@@ -31,10 +31,10 @@ func newRun() *cobra.Command {
 		if *verbose {
 			level = slog.LevelDebug
 		}
-		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+		log := daemon.NewLog(cmd.ErrOrStderr(), level)
 		ctx, stop := untilSignal(cmd.Context())
 		defer stop()
-		return daemon.Run(ctx, daemon.Options{Config: cfg, Log: log})
+		return daemon.Run(ctx, daemon.Options{Config: cfg, ConfigFile: *path, Log: log})
 	}
 	return cmd
 }

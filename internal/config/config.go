@@ -28,6 +28,7 @@ type Config struct {
 	ControlSocket   string
 	Interfaces      []string       // globs as in path.Match; none turns discovery off
 	HostIntegration string         // "auto", "resolved", "resolv.conf" or "none"
+	Portal          string         // "ask" or "auto"
 	Roots           *x509.CertPool // the system's and ca_files; nil for the system's alone
 	Upstreams       []Upstream
 	Methods         []string // "external", "dnssec" or "iterative", in order
@@ -58,6 +59,7 @@ func Default() Config {
 		ControlSocket:   "/run/splitdns/control.sock",
 		Interfaces:      []string{"*"},
 		HostIntegration: "auto",
+		Portal:          "ask",
 		Upstreams:       []Upstream{presets()["quad9"]},
 		Methods:         []string{"external", "dnssec"},
 	}
@@ -111,6 +113,7 @@ func (c *Config) read(root *table) {
 	one(root, "control_socket", &c.ControlSocket, root.doc.socketPath)
 	many(root, "interfaces", &c.Interfaces, glob)
 	one(root, "host_integration", &c.HostIntegration, oneOf("auto", "resolved", "resolv.conf", "none"))
+	one(root, "portal", &c.Portal, oneOf("ask", "auto"))
 	c.Roots = readRoots(root)
 
 	verify := root.table("verify")

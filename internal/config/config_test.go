@@ -55,6 +55,7 @@ func TestEveryKeyIsReadHoweverTheFileWasSaved(t *testing.T) {
 		ControlSocket:   filepath.Join(dir, "run", "control.sock"),
 		Interfaces:      []string{},
 		HostIntegration: "none",
+		Portal:          "auto",
 		Upstreams: []Upstream{
 			{"tls://dns.example.net", addrs("192.0.2.1", "2001:db8::1")},
 			{"https://dns.google/dns-query", addrs("8.8.8.8", "8.8.4.4", "2001:4860:4860::8888", "2001:4860:4860::8844")},

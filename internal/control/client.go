@@ -13,6 +13,7 @@ import (
 	"net/url"
 	"strconv"
 	"syscall"
+	"time"
 
 	"splitdns/agent"
 	"splitdns/dnsname"
@@ -53,6 +54,12 @@ func (c Client) Refresh(ctx context.Context) error {
 // Flush empties the daemon's cache.
 func (c Client) Flush(ctx context.Context) error {
 	return c.call(ctx, http.MethodPost, "flush", nil, nil)
+}
+
+// Portal starts portal mode for d, or ends it if d is zero.
+func (c Client) Portal(ctx context.Context, d time.Duration) (status agent.PortalStatus, err error) {
+	err = c.call(ctx, http.MethodPost, "portal", url.Values{"for": {d.String()}}, &status)
+	return status, err
 }
 
 // AddOffer hands over an offer file.

@@ -4,6 +4,7 @@ package control
 
 import (
 	"context"
+	"time"
 
 	"splitdns/agent"
 	"splitdns/dnsname"
@@ -19,6 +20,8 @@ type Backend interface {
 	Watch(ctx context.Context, queries bool) <-chan agent.Event
 	Refresh()
 	Flush()
+	// Portal starts portal mode for d, or ends it if d is zero.
+	Portal(ctx context.Context, d time.Duration) error
 	// AddOffer takes an offer file, and returns its id.
 	AddOffer(ctx context.Context, file []byte) (id string, err error)
 	RemoveOffer(id string) error

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -67,7 +68,7 @@ func start(t *testing.T, uid int) *fake {
 	ln, err := Listen(f.Socket)
 	check(t, err)
 	done := make(chan error)
-	go func() { done <- serve(ctx, ln, f, func(net.Conn) peer { return peer{int(f.uid.Load())} }) }()
+	go func() { done <- serve(ctx, ln, f, func(net.Conn) peer { return peer{uid: int(f.uid.Load())} }) }()
 	t.Cleanup(func() { check(t, <-done) })
 	return f
 }
@@ -104,12 +105,13 @@ func TestOnlyRootAndTheDaemonsUserMayActOrSeeQueries(t *testing.T) {
 	for uid, may := range map[int]bool{0: true, os.Geteuid(): true, otherUser: false, stranger.uid: false} {
 		f, ctx := start(t, uid), t.Context()
 		_, addErr := f.Client.AddOffer(ctx, []byte("{}"))
-		for _, err := range []error{f.Client.Refresh(ctx), f.Client.Flush(ctx), f.watchOnce(ctx, true), addErr, f.Client.RemoveOffer(ctx, "work")} {
+		_, portalErr := f.Client.Portal(ctx, time.Minute)
+		for _, err := range []error{portalErr, f.Client.Refresh(ctx), f.Client.Flush(ctx), f.watchOnce(ctx, true), addErr, f.Client.RemoveOffer(ctx, "work")} {
 			if may && err != nil || !may && (err == nil || !strings.Contains(err.Error(), "needs root")) {
 				t.Errorf("uid %d: %v", uid, err)
 			}
 		}
-		if calls := f.guarded.Load(); may && calls != 5 || !may && calls != 0 {
+		if calls := f.guarded.Load(); may && calls != 6 || !may && calls != 0 {
 			t.Errorf("uid %d reached the backend %d times", uid, calls)
 		}
 	}
@@ -230,3 +232,5 @@ func (f *fake) AddOffer(context.Context, []byte) (string, error) {
 }
 
 func (f *fake) Trace(context.Context, dnsname.Name, uint16) agent.Trace { return agent.Trace{} }
+
+func (f *fake) Portal(context.Context, time.Duration) error { f.guarded.Add(1); return nil }

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os"
@@ -16,7 +17,8 @@ const (
 
 // A peer is the process at the other end of a connection.
 type peer struct {
-	uid int
+	uid, pid int
+	started  uint64 // the process, in ticks since boot
 }
 
 // stranger is a peer whose credentials the system did not give.
@@ -34,13 +36,18 @@ const (
 	watchQueries action = "watching queries"
 	refresh      action = "a refresh"
 	flush        action = "flushing the cache"
+	usePortal    action = "portal mode"
 	changeOffers action = "changing offers"
 )
 
 // authorize is the one place that decides who may do what.
-func authorize(p peer, what action) error {
-	if p.owner() {
+func authorize(ctx context.Context, p peer, what action) error {
+	id, delegated := polkitActions[what]
+	if p.owner() || delegated && polkitAllows(ctx, p, id) {
 		return nil
+	}
+	if delegated {
+		return fmt.Errorf("%s needs root, the daemon's own user or an active local session; try again with sudo", what)
 	}
 	return fmt.Errorf("%s needs root or the daemon's own user; try again with sudo", what)
 }

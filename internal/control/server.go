@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"time"
 
+	"splitdns/agent"
 	"splitdns/dnsname"
 	"splitdns/internal/textfile"
 )
@@ -73,6 +74,7 @@ func (h handler) routes() http.Handler {
 	mux.HandleFunc("POST /v1/flush", command(flush, h.backend.Flush))
 	mux.HandleFunc("POST /v1/offers", h.addOffer)
 	mux.HandleFunc("DELETE /v1/offers", h.removeOffer)
+	mux.HandleFunc("POST /v1/portal", h.portal)
 	return mux
 }
 
@@ -152,6 +154,21 @@ func (h handler) watch(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+func (h handler) portal(w http.ResponseWriter, r *http.Request) {
+	if !allowed(w, r, usePortal) {
+		return
+	}
+	d, err := time.ParseDuration(cmp.Or(r.URL.Query().Get("for"), agent.DefaultPortalWindow.String()))
+	if err == nil {
+		err = h.backend.Portal(r.Context(), d)
+	}
+	if err != nil {
+		refuse(w, http.StatusBadRequest, err)
+		return
+	}
+	reply(w, http.StatusOK, h.backend.Status().Portal)
+}
+
 func (h handler) addOffer(w http.ResponseWriter, r *http.Request) {
 	if !allowed(w, r, changeOffers) {
 		return
@@ -190,7 +207,7 @@ func command(what action, do func()) http.HandlerFunc {
 
 // allowed sends the refusal itself when it returns false.
 func allowed(w http.ResponseWriter, r *http.Request, what action) bool {
-	err := authorize(r.Context().Value(peerKey{}).(peer), what)
+	err := authorize(r.Context(), r.Context().Value(peerKey{}).(peer), what)
 	if err != nil {
 		refuse(w, http.StatusForbidden, err)
 	}

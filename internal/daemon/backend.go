@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/miekg/dns"
 
@@ -18,7 +19,10 @@ type backend struct{ *Daemon }
 
 func (b backend) Status() agent.Status {
 	status := b.Agent.Status()
-	status.Warnings = slices.Clone(status.Warnings)
+	status.Warnings = append(slices.Clone(status.Warnings), b.system.status()...)
+	if warning := b.reloadWarning.Load(); warning != nil {
+		status.Warnings = append(status.Warnings, *warning)
+	}
 	if stats := b.proxy.Stats(); stats.RefusedQueries+stats.RefusedClients > 0 {
 		status.Warnings = append(status.Warnings, agent.Warning{Code: "overload", Message: fmt.Sprintf(
 			"Since the start, %d queries and %d TCP connections were refused because too many were in flight.",
@@ -38,7 +42,7 @@ func (b backend) Query(ctx context.Context, name dnsname.Name, qtype uint16) con
 	}
 	if r.Reply.AuthenticatedData {
 		answer.DNSSEC = "secure"
-	} else if b.opts.Config.Validate && r.Route == stubproxy.Upstream && r.Reply.Rcode != dns.RcodeServerFailure {
+	} else if b.config.Load().Validate && r.Route == stubproxy.Upstream && r.Reply.Rcode != dns.RcodeServerFailure {
 		answer.DNSSEC = "insecure"
 	}
 	for _, rr := range r.Reply.Answer {
@@ -65,12 +69,17 @@ func (b backend) Watch(ctx context.Context, queries bool) <-chan agent.Event {
 	return b.events.watch(ctx, queries)
 }
 
-func (b backend) Refresh() {
-	b.links.refresh()
-	b.Agent.Refresh()
-}
+func (b backend) Refresh() { b.refresh() }
 
-func (b backend) Flush() { b.proxy.Flush() }
+func (b backend) Flush() { b.flush() }
+
+func (b backend) Portal(ctx context.Context, d time.Duration) error {
+	if d == 0 {
+		b.Agent.ClosePortal()
+		return nil
+	}
+	return b.Agent.OpenPortal(ctx, d)
+}
 
 func (b backend) AddOffer(ctx context.Context, file []byte) (string, error) {
 	return b.links.addOffer(ctx, file)

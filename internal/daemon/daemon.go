@@ -7,7 +7,9 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"sync/atomic"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"golang.org/x/sync/errgroup"
 
 	"splitdns/agent"
@@ -21,9 +23,10 @@ import (
 
 // Options configure a daemon.
 type Options struct {
-	Config config.Config
-	Log    *slog.Logger
-	Dial   transport.DialFunc // nil means real sockets
+	Config     config.Config
+	ConfigFile string // to reload from, as config.Load takes it
+	Log        *slog.Logger
+	Dial       transport.DialFunc // nil means real sockets
 }
 
 // A Daemon is the agent, the stub and the control socket.
@@ -33,10 +36,14 @@ type Daemon struct {
 	opts    Options
 	proxy   *stubproxy.Proxy
 	links   *links
+	system  *system
 	events  *events
 	control net.Listener
 	udp     []*net.UDPConn
 	tcp     []net.Listener
+
+	config        atomic.Pointer[config.Config] // as last loaded
+	reloadWarning atomic.Pointer[agent.Warning]
 }
 
 // Run runs a daemon until ctx ends.
@@ -45,7 +52,35 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	return d.Run(ctx, d.links.run, func(ctx context.Context) error { return host.WatchClock(ctx, backend{d}.Refresh) })
+	tasks := []func(context.Context) error{d.links.run, d.integrate, d.hangups(), d.feedWatchdog, d.watchClock}
+	if opts.Config.HostIntegration != "none" {
+		tasks = append(tasks, d.watchResume)
+	}
+	return d.Run(ctx, tasks...)
+}
+
+// integrate starts once the links are known, since what it does depends on them.
+func (d *Daemon) integrate(ctx context.Context) error {
+	defer d.notify(systemd.SdNotifyStopping)
+	select {
+	case <-d.links.known:
+		return d.system.Run(ctx, func() { d.notify(systemd.SdNotifyReady) })
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+func (d *Daemon) watchClock(ctx context.Context) error { return host.WatchClock(ctx, d.refresh) }
+
+// refresh drops connections and backoff, and discovers and verifies again.
+func (d *Daemon) refresh() {
+	d.links.refresh()
+	d.Agent.Refresh()
+}
+
+func (d *Daemon) flush() {
+	d.proxy.Flush()
+	d.system.flush()
 }
 
 // Open opens all sockets, so that whatever can fail at the start has failed
@@ -53,14 +88,7 @@ func Run(ctx context.Context, opts Options) error {
 func Open(opts Options) (_ *Daemon, err error) {
 	d := &Daemon{opts: opts, proxy: stubproxy.New()}
 	d.events = &events{log: opts.Log, proxy: d.proxy}
-	if d.Agent, err = agent.New(d.agentOptions(opts.Config)); err != nil {
-		return nil, err
-	}
-	d.links = &links{
-		agent: d.Agent, globs: opts.Config.Interfaces, changed: make(chan struct{}),
-		opts: discovery.Options{Roots: opts.Config.Roots, Dial: opts.Dial},
-	}
-
+	d.config.Store(&opts.Config)
 	defer func() {
 		if err != nil {
 			d.close()
@@ -74,14 +102,27 @@ func Open(opts Options) (_ *Daemon, err error) {
 			return nil, fmt.Errorf("cannot listen on %s: %w", addr, explainListen(err))
 		}
 	}
+	d.system = &system{Integration: host.NewIntegration(opts.Config.HostIntegration, d.Addr(), opts.Log, d.settingsChanged), log: opts.Log}
+	if d.Agent, err = agent.New(d.agentOptions(opts.Config)); err != nil {
+		return nil, err
+	}
+	d.links = &links{
+		agent: d.Agent, system: d.system, globs: opts.Config.Interfaces,
+		opts:  discovery.Options{Roots: opts.Config.Roots, Dial: opts.Dial},
+		known: make(chan struct{}), changed: make(chan struct{}),
+	}
 	return d, nil
 }
 
 func (d *Daemon) agentOptions(cfg config.Config) agent.Options {
 	opts := agent.Options{
 		Methods: cfg.Methods, TrustAnchors: cfg.TrustAnchors, ValidateUpstream: cfg.Validate,
-		Roots: cfg.Roots, Dial: d.opts.Dial,
-		OnTable: d.proxy.SetTable, OnEvent: d.events.publish,
+		AutoPortal: cfg.Portal == "auto", Roots: cfg.Roots, Dial: d.opts.Dial, OnEvent: d.events.publish,
+		OnTable: func(table *stubproxy.Table) {
+			if d.proxy.SetTable(table) {
+				d.system.rerouted(table)
+			}
+		},
 	}
 	for _, u := range cfg.Upstreams {
 		opts.Upstreams = append(opts.Upstreams, agent.Upstream(u))
@@ -97,9 +138,9 @@ func (d *Daemon) Addr() netip.AddrPort {
 	return netip.MustParseAddrPort(d.udp[0].LocalAddr().String())
 }
 
-// Run serves until ctx ends or a part fails. The feeds, which tell the agent
-// about links, run beside the daemon's own parts.
-func (d *Daemon) Run(ctx context.Context, feeds ...func(context.Context) error) error {
+// Run serves until ctx ends or a part fails. The tasks, which join the daemon
+// to the machine, run beside the daemon's own parts.
+func (d *Daemon) Run(ctx context.Context, tasks ...func(context.Context) error) error {
 	defer d.close()
 	parts, ctx := errgroup.WithContext(ctx)
 	parts.Go(func() error { d.Agent.Run(ctx); return nil })
@@ -109,8 +150,8 @@ func (d *Daemon) Run(ctx context.Context, feeds ...func(context.Context) error) 
 		parts.Go(func() error { return d.proxy.ServeTCP(ctx, d.tcp[i]) })
 		d.opts.Log.Info("listening", "address", d.udp[i].LocalAddr())
 	}
-	for _, feed := range feeds {
-		parts.Go(func() error { return feed(ctx) })
+	for _, task := range tasks {
+		parts.Go(func() error { return task(ctx) })
 	}
 	return parts.Wait()
 }

@@ -30,7 +30,7 @@ type events struct {
 func (e *events) publish(event agent.Event) {
 	switch event.Kind {
 	case "query":
-	case "upstream":
+	case "upstream", "portal":
 		e.log.Info(event.Message)
 	default:
 		e.log.Debug(event.Message, "link", event.Link)

@@ -3,8 +3,6 @@ package daemon
 import (
 	"context"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"splitdns/discovery"
@@ -68,13 +66,4 @@ func (ls *links) dropOffer(id string, spared *attachment) (dropped bool) {
 		}
 	}
 	return dropped
-}
-
-// submit tells the agent all that an attachment offers. The caller holds ls.mu.
-func (ls *links) submit(at *attachment) {
-	var offers []discovery.Offer
-	for _, id := range slices.Sorted(maps.Keys(at.handed)) {
-		offers = append(offers, at.handed[id])
-	}
-	ls.agent.SetOffers(at.Attachment, append(offers, at.learned...))
 }

@@ -169,3 +169,13 @@ func (c *Client) exchangeEncrypted(ctx context.Context, req request) (*dns.Msg, 
 		}
 	}
 }
+
+// VerifyChain checks a server's certificates by the given options, for an Options.Verify.
+func VerifyChain(state tls.ConnectionState, opts x509.VerifyOptions) error {
+	opts.Intermediates = x509.NewCertPool()
+	for _, certificate := range state.PeerCertificates[1:] {
+		opts.Intermediates.AddCert(certificate)
+	}
+	_, err := state.PeerCertificates[0].Verify(opts)
+	return err
+}

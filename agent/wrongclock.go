@@ -1,0 +1,78 @@
+package agent
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"splitdns/dnsname"
+	"splitdns/internal/transport"
+	"splitdns/stubproxy"
+)
+
+// timeServer matches the names that time servers go by: 2.debian.pool.ntp.org,
+// ntp.ubuntu.com, time1.google.com, ptbtime1.ptb.de.
+var timeServer = regexp.MustCompile(`(^|\.)(ntp|nts|time|ptbtime)[0-9]*(-[a-z0-9-]+)?\.[^.]+\.|(^|\.)ntp\.[a-z]+$`)
+
+// clockTolerant keeps a wrong clock from hiding the servers that would set it.
+// Their addresses alone are then asked of the same upstream, with dates not
+// checked. Verification never comes this way.
+type clockTolerant struct {
+	stubproxy.Resolver
+	timeless group
+}
+
+func (c clockTolerant) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string, error) {
+	reply, from, err := c.Resolver.Resolve(ctx, query)
+	q := query.Question[0]
+	if q.Qtype != dns.TypeA && q.Qtype != dns.TypeAAAA || !outOfDate(err) && (err != nil || !signaturesOutOfDate(reply)) ||
+		!timeServer.MatchString(dnsname.FromFQDN(q.Name).String()) {
+		return reply, from, err
+	}
+	return fleeting{unvalidated{c.timeless}}.Resolve(ctx, query)
+}
+
+func outOfDate(err error) bool {
+	invalid, ok := errors.AsType[x509.CertificateInvalidError](err)
+	return ok && invalid.Reason == x509.Expired
+}
+
+func signaturesOutOfDate(reply *dns.Msg) bool {
+	if reply.Rcode != dns.RcodeServerFailure || reply.IsEdns0() == nil {
+		return false
+	}
+	return slices.ContainsFunc(reply.IsEdns0().Option, func(option dns.EDNS0) bool {
+		ede, ok := option.(*dns.EDNS0_EDE)
+		return ok && (ede.InfoCode == dns.ExtendedErrorCodeSignatureExpired || ede.InfoCode == dns.ExtendedErrorCodeSignatureNotYetValid)
+	})
+}
+
+// timelessUpstream checks the upstreams' certificates as of the middle of their lives.
+func (a *Agent) timelessUpstream() (g group) {
+	roots := a.opts.Roots
+	for _, client := range a.upstream() {
+		endpoint := client.Endpoint()
+		g = append(g, a.pool.verifiedBy("timeless", endpoint, func(state tls.ConnectionState) error {
+			leaf := state.PeerCertificates[0]
+			return transport.VerifyChain(state, x509.VerifyOptions{
+				DNSName: endpoint.Host, Roots: roots, CurrentTime: leaf.NotBefore.Add(leaf.NotAfter.Sub(leaf.NotBefore) / 2),
+			})
+		}))
+	}
+	return g
+}
+
+func (a *Agent) clockWarnings() []Warning {
+	if !slices.ContainsFunc(a.upstream(), func(c *transport.Client) bool { return outOfDate(c.Health().Err) }) {
+		return nil
+	}
+	return []Warning{{"clock", fmt.Sprintf("The upstream's certificate is out of date by this machine's clock, which says %s. "+
+		"If that is wrong, set the clock; time servers' names still resolve.", time.Now().UTC().Format("2006-01-02 15:04Z"))}}
+}

@@ -1,0 +1,154 @@
+// Package portal finds out whether a network holds its clients behind a
+// captive portal. What it finds is only ever shown: a network can fake it.
+package portal
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/miekg/dns"
+
+	"splitdns/dnsname"
+	"splitdns/internal/transport"
+)
+
+const (
+	// DefaultProbe is asked where the desktop has no probe of its own.
+	DefaultProbe = "http://nmcheck.gnome.org/check_network_status.txt"
+	unrestricted = "urn:ietf:params:capport:unrestricted" // RFC 8910 §2
+
+	timeout = 4 * time.Second
+	maxBody = 16 << 10
+	maxURL  = 2000
+)
+
+// A Network is one link, and the means to use it.
+type Network struct {
+	Link     string
+	Exchange func(context.Context, *dns.Msg) (*dns.Msg, error) // with its own resolver
+	Dial     transport.DialFunc
+	Roots    *x509.CertPool
+}
+
+// A Finding is the state of a network.
+type Finding struct {
+	Captive bool
+	URL     string // where to sign in, if that is known
+}
+
+// AskAPI asks a captive portal's API (RFC 8908).
+func (n Network) AskAPI(ctx context.Context, uri string) (Finding, error) {
+	if uri == unrestricted {
+		return Finding{}, nil
+	}
+	response, body, err := n.get(ctx, uri, "https", "application/captive+json, application/capport+json")
+	if err != nil {
+		return Finding{}, err
+	}
+	var state struct {
+		Captive *bool  `json:"captive"`
+		URL     string `json:"user-portal-url"`
+	}
+	if response.StatusCode != http.StatusOK || json.Unmarshal(body, &state) != nil || state.Captive == nil {
+		return Finding{}, fmt.Errorf("%s gave no state", uri)
+	}
+	return Finding{*state.Captive, webAddress(response.Request.URL, state.URL)}, nil
+}
+
+// Probe fetches a page in the clear, to see whether something else answers for it.
+func (n Network) Probe(ctx context.Context, uri string) (Finding, error) {
+	response, body, err := n.get(ctx, uri, "http", "*/*")
+	switch {
+	case err != nil:
+		return Finding{}, err
+	case response.StatusCode/100 == 3:
+		return Finding{true, cmp.Or(webAddress(response.Request.URL, response.Header.Get("Location")), uri)}, nil
+	case response.StatusCode == http.StatusNetworkAuthenticationRequired,
+		// Probe pages are a line of text, or nothing.
+		response.StatusCode == http.StatusOK && response.Header.Get("X-NetworkManager-Status") == "" &&
+			http.DetectContentType(body) == "text/html; charset=utf-8":
+		return Finding{true, uri}, nil
+	}
+	return Finding{}, nil
+}
+
+// webAddress returns text if it is fit to be given to a browser.
+func webAddress(base *url.URL, text string) string {
+	u, err := base.Parse(text)
+	if err != nil || text == "" || len(text) > maxURL || u.Scheme != "http" && u.Scheme != "https" {
+		return ""
+	}
+	return u.String()
+}
+
+func (n Network) get(ctx context.Context, uri, scheme, accept string) (*http.Response, []byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, uri, nil)
+	if err != nil || request.URL.Scheme != scheme {
+		return nil, nil, fmt.Errorf("%q is not an %s URL", uri, scheme)
+	}
+	request.Header = http.Header{"Accept": {accept}, "User-Agent": {""}}
+	client := &http.Transport{
+		DisableKeepAlives: true, MaxResponseHeaderBytes: maxBody, TLSHandshakeTimeout: timeout,
+		TLSClientConfig: &tls.Config{RootCAs: n.Roots},
+		DialContext:     func(_ context.Context, _, address string) (net.Conn, error) { return n.connect(ctx, address) },
+	}
+	response, err := client.RoundTrip(request)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxBody))
+	return response, body, err
+}
+
+func (n Network) connect(ctx context.Context, address string) (conn net.Conn, err error) {
+	host, portText, _ := net.SplitHostPort(address) // net/http has made it
+	port, err := strconv.ParseUint(portText, 10, 16)
+	if err != nil {
+		return nil, err
+	}
+	err = fmt.Errorf("%s has no usable address", host)
+	for _, qtype := range []uint16{dns.TypeA, dns.TypeAAAA} {
+		if addr := n.resolve(ctx, host, qtype); addr.IsGlobalUnicast() || addr.IsLinkLocalUnicast() {
+			if conn, err = n.Dial(ctx, n.Link, "tcp", netip.AddrPortFrom(addr, uint16(port))); err == nil {
+				break
+			}
+		}
+	}
+	return conn, err
+}
+
+// resolve returns one address of host, or the zero address.
+func (n Network) resolve(ctx context.Context, host string, qtype uint16) netip.Addr {
+	if literal, err := netip.ParseAddr(host); err == nil {
+		return literal
+	}
+	name, err := dnsname.Parse(host)
+	if err != nil {
+		return netip.Addr{}
+	}
+	reply, err := n.Exchange(ctx, new(dns.Msg).SetQuestion(name.FQDN(), qtype))
+	if err != nil {
+		return netip.Addr{}
+	}
+	for _, rr := range reply.Answer {
+		if rr.Header().Rrtype == qtype {
+			addr, _ := netip.ParseAddr(dns.Field(rr, 1))
+			return addr.Unmap()
+		}
+	}
+	return netip.Addr{}
+}
