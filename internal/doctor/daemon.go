@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 
 	"splitdns/agent"
 	"splitdns/internal/control"
@@ -62,6 +63,16 @@ func (e *exam) checkSocket(context.Context) []Finding {
 	return c.fail(e.daemonErr.Error(), fixRestart)
 }
 
+const vpnTakesAll = "vpn-takes-all"
+
+// harmless are the warnings of what the user has chosen, or of what is past.
+var harmless = []string{vpnTakesAll, "portal-open", "containers", "overload"}
+
+// steppedAside reports whether the daemon leaves most names to a VPN.
+func (e *exam) steppedAside() bool {
+	return slices.ContainsFunc(e.daemon.Warnings, func(w agent.Warning) bool { return w.Code == vpnTakesAll })
+}
+
 func (e *exam) checkWarnings(context.Context) (all []Finding) {
 	const c check = "warnings"
 	switch {
@@ -72,7 +83,11 @@ func (e *exam) checkWarnings(context.Context) (all []Finding) {
 	}
 	// A warning's message holds its own remedy.
 	for _, w := range e.daemon.Warnings {
-		all = append(all, c.fail(w.Code+": "+w.Message, "")...)
+		verdict := Problem
+		if slices.Contains(harmless, w.Code) {
+			verdict = Note
+		}
+		all = append(all, c.found(verdict, w.Code+": "+w.Message, "")...)
 	}
 	return all
 }

@@ -110,6 +110,12 @@ func TestEachFaultIsFoundAloneWithItsFix(t *testing.T) {
 			func(p *patient) { p.cfg.Upstreams = append(p.cfg.Upstreams, config.Upstream{URL: "tls://192.0.2.99"}) },
 			"upstream=note", "online",
 		},
+		"VPN takes all": {
+			func(p *patient) {
+				p.status.Warnings, p.resolved.catchAll, p.answer = []agent.Warning{{Code: vpnTakesAll}}, false, netip.Addr{}
+			},
+			"warnings=note", "",
+		},
 		"warning": {func(p *patient) { p.status.Warnings = []agent.Warning{{Code: "x"}} }, "warnings=problem", ""},
 		"rejected claim": {
 			func(p *patient) {

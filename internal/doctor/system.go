@@ -104,6 +104,8 @@ func (e *exam) checkResolved(context.Context) []Finding {
 		return c.fail("no link has the stub as its server", e.takeOver())
 	case !r.active:
 		return c.fail(r.link+" gets no queries: it is down, or has lost its address", e.takeOver())
+	case e.steppedAside():
+		return c.ok(r.link + " leads to the stub, beside a VPN that takes all DNS")
 	case !r.catchAll:
 		return c.fail(r.link+" lacks the routing domain ~.", e.takeOver())
 	}
@@ -117,10 +119,12 @@ func (e *exam) checkLookup(ctx context.Context) []Finding {
 	switch {
 	case slices.Contains(addrs, beacon.Address):
 		return c.ok("a query through the system's resolver arrived at splitdns")
+	case e.steppedAside():
+		return c.skip("a VPN takes all DNS")
 	case err == nil:
 		err = fmt.Errorf("something else answered %v", addrs)
 	}
-	fix := e.mend("mend what is found above; with a VPN that takes all DNS, this is expected")
+	fix := e.mend("mend what is found above; or see who else has ~. in: resolvectl domain")
 	if e.cfg.HostIntegration == "none" {
 		fix = e.takeOver()
 	}
