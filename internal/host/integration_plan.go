@@ -115,9 +115,7 @@ func difference(has, want resolved.Link) (p resolved.Patch) {
 	if !slices.Equal(has.Servers, want.Servers) {
 		p.Servers = &want.Servers
 	}
-	// resolved keeps a domain's old place in its list on some versions, so order cannot count.
-	if len(has.Domains) != len(want.Domains) ||
-		slices.ContainsFunc(want.Domains, func(d resolved.Domain) bool { return !slices.Contains(has.Domains, d) }) {
+	if !slices.Equal(has.Domains, want.Domains) {
 		p.Domains = &want.Domains
 	}
 	if has.DefaultRoute != want.DefaultRoute {

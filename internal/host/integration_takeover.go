@@ -18,8 +18,8 @@ import (
 	"splitdns/internal/host/resolved"
 )
 
-// NetworkManager does not say when it has given resolved its settings again.
-const pushPatience, pushInterval = 2 * time.Second, 20 * time.Millisecond
+// No network manager says when it has given resolved its settings again.
+const pushPatience, pushInterval = 4 * time.Second, 20 * time.Millisecond
 
 // A takeover is the part of the goal that needs root. The zero one gives all back.
 type takeover struct {
@@ -63,13 +63,13 @@ func (t takeover) apply(ctx context.Context) error {
 		errs = append(errs, resolvconf.Restore())
 	}
 	if t.Link {
-		return errors.Join(append(errs, makeOwnLink())...)
+		return errors.Join(append(errs, networkd.Silence(), makeOwnLink())...)
 	}
 	if t.isZero() && networkmanager.Silenced() {
 		errs = append(errs, unsilenceNM(ctx, bus))
 	}
 	// Our link goes last, so that no name falls to resolved's fallback servers.
-	return errors.Join(append(errs, repay(ctx, bus), removeOwnLink())...)
+	return errors.Join(append(errs, repay(ctx, bus), unsilenceNetworkd(ctx, bus), removeOwnLink())...)
 }
 
 func silenceNM(ctx context.Context, bus *dbus.Conn) error {
@@ -92,15 +92,41 @@ func unsilenceNM(ctx context.Context, bus *dbus.Conn) error {
 	if err := networkmanager.On(bus).Reload(ctx); err != nil {
 		return err
 	}
-	var o observed
-	awaited := func(e networkmanager.Entry) bool {
-		l, exists := o.link(e.Link)
-		has := o.resolved.Links[l.Index]
-		return exists && (len(has.Servers) == 0 || len(e.Domains) > 0 && len(has.Domains) == 0)
-	}
 	// A NetworkManager that is set up never to talk to resolved uses up the time.
+	return await(ctx, bus, func(o observed) bool {
+		return slices.ContainsFunc(o.nm.Entries, func(e networkmanager.Entry) bool {
+			l, exists := o.link(e.Link)
+			has := o.resolved.Links[l.Index]
+			return exists && (len(has.Servers) == 0 || len(e.Domains) > 0 && len(has.Domains) == 0)
+		})
+	})
+}
+
+func unsilenceNetworkd(ctx context.Context, bus *dbus.Conn) error {
+	if silenced, err := networkd.Unsilence(); !silenced || err != nil || bus == nil {
+		return err
+	}
+	var before observed
+	if err := before.refresh(ctx, bus); before.networkd.Instance == "" {
+		return err
+	}
+	// Only a networkd that had read the drop-ins reconfigures its links.
+	if err := networkd.On(bus).Reload(ctx); err != nil {
+		return err
+	}
+	return await(ctx, bus, func(o observed) bool {
+		return slices.ContainsFunc(before.networkd.Configured, func(index int) bool {
+			return !slices.Contains(o.networkd.Configured, index) ||
+				len(o.resolved.Links[index].Servers) < len(before.resolved.Links[index].Servers)
+		})
+	})
+}
+
+// await waits, for a while, until resolved no longer lacks something.
+func await(ctx context.Context, bus *dbus.Conn, lacking func(observed) bool) error {
+	var o observed
 	for end := time.Now().Add(pushPatience); time.Now().Before(end); time.Sleep(pushInterval) {
-		if err := o.refresh(ctx, bus); err != nil || !o.resolvedRuns || !slices.ContainsFunc(o.nm.Entries, awaited) {
+		if err := o.refresh(ctx, bus); err != nil || !o.resolvedRuns || !lacking(o) {
 			return err
 		}
 	}

@@ -26,6 +26,8 @@ type State struct {
 	// Links holds the search domains from each link's .network file, by index.
 	// A muted link shows none.
 	Links map[int][]dnsname.Name
+	// Configured are those of Links that have all they were to get, such as a lease.
+	Configured []int
 }
 
 // A Client talks to networkd.
@@ -69,6 +71,9 @@ func (c Client) State(ctx context.Context) (State, error) {
 			}
 		}
 		state.Links[link.Index] = search
+		if link.AdministrativeState == "configured" {
+			state.Configured = append(state.Configured, link.Index)
+		}
 	}
 	return state, nil
 }
@@ -84,6 +89,11 @@ func (c Client) Mute(ctx context.Context, index int) error {
 		return err
 	}
 	return c.Call(ctx, root, manager+".SetLinkDefaultRoute", int32(index), false).Err
+}
+
+// Reload makes networkd read its files, and reconfigure the links whose files changed.
+func (c Client) Reload(ctx context.Context) error {
+	return c.Call(ctx, root, manager+".Reload").Err
 }
 
 // Revert undoes Mute.

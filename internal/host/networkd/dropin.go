@@ -1,0 +1,54 @@
+package networkd
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+)
+
+const (
+	runtimeDir = "/run/systemd/network"
+	dropInName = "zz-splitdns.conf"
+	dropIn     = `# Written by splitdns, and removed when it stops.
+[DHCPv4]
+UseDomains=no
+
+[DHCPv6]
+UseDomains=no
+
+[IPv6AcceptRA]
+UseDomains=no
+`
+)
+
+// Where systemd.network(5) files are.
+var configDirs = []string{"/etc/systemd/network", runtimeDir, "/usr/local/lib/systemd/network", "/usr/lib/systemd/network"}
+
+// Silence gives each .network file a volatile drop-in that ignores the domains
+// a network sends. That covers the time between networkd's next start and Mute.
+// It needs no Reload, which would interrupt the links.
+func Silence() error {
+	var errs []error
+	for _, dir := range configDirs {
+		files, _ := filepath.Glob(dir + "/*.network") // fails only on a bad pattern
+		for _, file := range files {
+			path := filepath.Join(runtimeDir, filepath.Base(file)+".d", dropInName)
+			// Writing it again would make the next reload reconfigure the link.
+			if _, err := os.Stat(path); err != nil {
+				errs = append(errs, os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(dropIn), 0o644))
+			}
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// Unsilence undoes Silence, and reports whether there was anything to undo.
+func Unsilence() (bool, error) {
+	paths, _ := filepath.Glob(runtimeDir + "/*.network.d/" + dropInName)
+	var errs []error
+	for _, path := range paths {
+		errs = append(errs, os.Remove(path))
+		_ = os.Remove(filepath.Dir(path)) // stays if it holds another's file
+	}
+	return len(paths) > 0, errors.Join(errs...)
+}
