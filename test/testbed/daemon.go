@@ -13,14 +13,22 @@ const Stub = "127.0.0.153"
 
 // A Daemon is a running `splitdns run`.
 type Daemon struct {
-	*Process
+	*Process // nil for a System's service
+	Host     *Host
 }
 
 // Daemon starts splitdns with that configuration file, and waits until it
 // answers on the default control socket.
 func (h *Host) Daemon(config string) *Daemon {
 	h.lab.t.Helper()
-	d := &Daemon{h.Start("splitdns", "run", "--config", h.lab.File("config.toml", config))}
+	d := &Daemon{Process: h.Start("splitdns", "run", "--config", h.lab.File("config.toml", config)), Host: h}
+	d.awaitStart()
+	return d
+}
+
+func (d *Daemon) awaitStart() {
+	h := d.Host
+	h.lab.t.Helper()
 	d.await(func() error {
 		if r := h.Try("splitdns", "status", "--json"); r.Exit != 0 {
 			return fmt.Errorf("splitdns status: %v", r)
@@ -28,11 +36,19 @@ func (h *Host) Daemon(config string) *Daemon {
 		return nil
 	})
 	h.lab.t.Cleanup(func() {
-		if h.lab.t.Failed() && !d.ended() {
+		if h.lab.t.Failed() && (d.Process == nil || !d.ended()) {
 			h.lab.t.Logf("splitdns status: %v", h.Try("splitdns", "status"))
 		}
 	})
-	return d
+}
+
+func (d *Daemon) await(try func() error) {
+	d.Host.lab.t.Helper()
+	if d.Process == nil {
+		d.Host.lab.Eventually(try)
+		return
+	}
+	d.Process.await(try)
 }
 
 // CLI runs a splitdns command with --json. It must succeed.

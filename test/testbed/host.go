@@ -4,6 +4,7 @@ package testbed
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -21,8 +22,9 @@ type Host struct {
 	Name string
 
 	lab    *Lab
-	holder int // the process that keeps the namespaces alive
-	uid    int // who runs commands
+	holder int   // the process that keeps the namespaces alive
+	uid    int   // who runs commands
+	under  *Host // for a System, whose holder is its init process: the host that booted it
 }
 
 // holderScript furnishes a host's namespaces, then waits for its input to
@@ -79,6 +81,10 @@ func (h *Host) As(uid int) *Host {
 	return &other
 }
 
+// outside returns the host as it is without its System, from where the other
+// hosts' processes can be seen.
+func (h *Host) outside() *Host { return cmp.Or(h.under, h) }
+
 // NetNS returns the path of the host's network namespace.
 func (h *Host) NetNS() string {
 	return fmt.Sprintf("/proc/%d/ns/net", h.holder)
@@ -129,7 +135,7 @@ func (h *Host) Port(name string, addresses ...string) Port {
 // Connect joins two hosts with a veth pair and brings it up.
 func (l *Lab) Connect(a, b Port) {
 	l.t.Helper()
-	a.Host.IP("link add " + a.Name + " type veth peer name " + b.Name + " netns " + strconv.Itoa(b.Host.holder))
+	a.Host.outside().IP("link add " + a.Name + " type veth peer name " + b.Name + " netns " + strconv.Itoa(b.Host.holder))
 	l.bringUp(a, b)
 }
 
@@ -137,7 +143,7 @@ func (l *Lab) Connect(a, b Port) {
 // The link of a stays the same, and only loses carrier for a moment.
 func (l *Lab) Replug(a, old, b Port) {
 	l.t.Helper()
-	old.Host.IP("link set " + old.Name + " netns " + strconv.Itoa(b.Host.holder) + " name " + b.Name)
+	old.Host.outside().IP("link set " + old.Name + " netns " + strconv.Itoa(b.Host.holder) + " name " + b.Name)
 	l.bringUp(a, b)
 }
 

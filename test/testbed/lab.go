@@ -15,6 +15,7 @@ import (
 
 // What Main prepares for every test.
 var (
+	checkout   string
 	debianRoot string
 	binDir     string // holds the splitdns binary
 )
@@ -32,8 +33,8 @@ func prepareAndRun(m *testing.M) error {
 	if os.Geteuid() != 0 {
 		return errors.New("the lab needs root")
 	}
-	checkout, err := output(exec.Command("go", "list", "-m", "-f", "{{.Dir}}"))
-	if err != nil {
+	var err error
+	if checkout, err = output(exec.Command("go", "list", "-m", "-f", "{{.Dir}}")); err != nil {
 		return err
 	}
 	if debianRoot, err = output(exec.Command(filepath.Join(checkout, "test", "mkroot"))); err != nil {

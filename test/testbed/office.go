@@ -127,7 +127,14 @@ func (o *Office) BlockInternet(how Block) {
 // more of the configuration file: top-level keys, then tables.
 func (o *Office) Join(extra string) *Daemon {
 	o.t.Helper()
-	const config = "host_integration = \"none\"\nca_files = [%q]\n%s\n[[upstream]]\nurl = %q\naddresses = [%q]\n"
-	return o.Laptop.Daemon(fmt.Sprintf(config, o.CA.CertFile, extra,
-		cmp.Or(o.config.Upstream, DoH).URL(PublicName), cmp.Or(o.config.UpstreamAddress, PublicIPv4)))
+	return o.Laptop.Daemon("host_integration = \"none\"\n" + o.configFile(o.CA.CertFile, extra))
+}
+
+// Config returns a configuration file for System.Install. It is that of Join,
+// but with host integration left on.
+func (o *Office) Config(extra string) string { return o.configFile(CAFile, extra) }
+
+func (o *Office) configFile(caFile, extra string) string {
+	return fmt.Sprintf("ca_files = [%q]\n%s\n[[upstream]]\nurl = %q\naddresses = [%q]\n", caFile, extra,
+		cmp.Or(o.config.Upstream, DoH).URL(PublicName), cmp.Or(o.config.UpstreamAddress, PublicIPv4))
 }

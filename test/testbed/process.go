@@ -18,13 +18,18 @@ import (
 var environment = []string{"PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "HOME=/tmp", "LANG=C.UTF-8"}
 
 // Command returns a command that runs on the host, for when Run, Try and Start
-// do not fit. nsenter does not fork, so the process is the program itself.
+// do not fit. The process is the program itself, except on a System, where it
+// is the program's parent.
 func (h *Host) Command(ctx context.Context, argv ...string) *exec.Cmd {
 	id := strconv.Itoa(h.uid)
 	enter := []string{"--target", strconv.Itoa(h.holder), "--net", "--mount", "--root", "--wd", "--setuid", id, "--setgid", id, "--"}
 	cmd := exec.CommandContext(ctx, "nsenter", append(enter, argv...)...)
+	if h.under != nil {
+		cmd = exec.CommandContext(ctx, "sh", append([]string{"-ec", enterScript, "sh", strconv.Itoa(h.holder), id}, argv...)...)
+	}
 	cmd.Env = environment
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
 	cmd.WaitDelay = time.Second
 	return cmd
 }
@@ -154,7 +159,14 @@ func (p *Process) await(try func() error) {
 // Signal sends a signal. SIGSTOP makes a server that accepts but never answers.
 func (p *Process) Signal(sig syscall.Signal) {
 	p.Host.lab.t.Helper()
-	p.Host.lab.check(p.cmd.Process.Signal(sig))
+	p.Host.lab.check(p.signal(sig))
+}
+
+func (p *Process) signal(sig syscall.Signal) error {
+	if p.Host.under != nil && !p.ended() {
+		return syscall.Kill(-p.PID(), sig) // nsenter passes no signal on
+	}
+	return p.cmd.Process.Signal(sig)
 }
 
 // Stop asks the program to end, waits for that, and returns its exit status.
@@ -173,7 +185,7 @@ func (p *Process) Stop() int {
 // Kill ends the program without warning.
 func (p *Process) Kill() {
 	p.stopped = true
-	_ = p.cmd.Process.Kill() // fails only if it has already ended
+	_ = p.signal(syscall.SIGKILL) // fails only if it has already ended
 	<-p.done
 }
 
