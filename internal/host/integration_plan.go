@@ -39,7 +39,7 @@ func usesFile(o observed, g goal) bool {
 func planTakeover(o observed, g goal) takeover {
 	t := takeover{Link: usesResolved(o, g)}
 	if usesFile(o, g) && g.stub.Port() == 53 {
-		t.Nameserver, t.Search = g.stub.Addr(), searchDomains(o, g)
+		t.Nameserver, t.Search, t.original = g.stub.Addr(), searchDomains(o, g), o.file.Original
 	}
 	return t
 }

@@ -26,6 +26,9 @@ type takeover struct {
 	Link       bool           // OwnLink exists
 	Nameserver netip.Addr     // if valid, the only one in resolv.conf
 	Search     []dnsname.Name // for resolv.conf
+
+	// Apply reads this for itself. It is here so that a change makes a new takeover.
+	original resolvconf.Config
 }
 
 func (t takeover) isZero() bool { return !t.Link && !t.Nameserver.IsValid() }

@@ -15,8 +15,8 @@
 //
 // Read and Watch need none. Apply and Restore need root, without capabilities,
 // and write access to /etc and /run; resolvconf(8) is a shell script that runs
-// the hooks of other packages. So the sandboxed daemon leaves them to a root
-// companion unit, which calls Apply at the start and whenever Watch reports.
+// the hooks of other packages. So the sandboxed daemon reads and watches, and
+// asks a root unit, splitdns-host@.service, for the rest.
 // Restore belongs to a deliberate stop alone: after a crash the file still
 // names the stub, and look-ups fail closed.
 package resolvconf

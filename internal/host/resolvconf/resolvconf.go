@@ -88,6 +88,9 @@ func (s system) apply(stub netip.Addr, search []dnsname.Name) error {
 	switch {
 	case err != nil:
 		return err
+	case beingWritten(s.at(f.path)):
+		// Half a file is no original, and the other half would land on ours.
+		return fmt.Errorf("another program has %s open for writing", f.path)
 	case f.kind() == Resolvconf:
 		return s.addRecord(f, stub, search)
 	case strings.HasPrefix(f.path, "/usr/"):

@@ -212,6 +212,19 @@ func TestWhatCannotBeManagedIsLeftAlone(t *testing.T) {
 	}
 }
 
+func TestHalfWrittenFileIsLeftToItsWriter(t *testing.T) {
+	r := newTree(t)
+	r.write(Path, "")
+	writer, err := os.Create(r.at(Path))
+	r.must(err)
+	if r.apply(stub, nil) == nil {
+		t.Error("took the file from its writer")
+	}
+	_, err = writer.WriteString(home)
+	r.must(errors.Join(err, writer.Close(), r.apply(stub, nil)))
+	r.wantState("splitdns[127.0.0.153] {[10.0.0.1] [home.example]}")
+}
+
 func TestResolvconfGetsARecord(t *testing.T) {
 	r := newTree(t)
 	const dir = recordRoot + "/interfaces/"

@@ -118,3 +118,15 @@ func (w *watcher) matters(events []byte) bool {
 	}
 	return false
 }
+
+// beingWritten reports whether path is open for writing, which is when the
+// kernel refuses a read lease. Watch reports when that ends.
+func beingWritten(path string) bool {
+	f, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	_, err = unix.FcntlInt(f.Fd(), unix.F_SETLEASE, unix.F_RDLCK)
+	return errors.Is(err, unix.EAGAIN)
+}

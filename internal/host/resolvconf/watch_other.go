@@ -8,3 +8,5 @@ import (
 )
 
 func (system) watch(context.Context, func()) error { return errors.ErrUnsupported }
+
+func beingWritten(string) bool { return false }
