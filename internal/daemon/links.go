@@ -71,7 +71,8 @@ func (ls *links) update(ctx context.Context, up []host.Link) {
 		}
 		at := &attachment{handed: make(map[string]discovery.Offer)}
 		if i := slices.IndexFunc(ended, func(old *attachment) bool { return old.Attachment == l.Attachment }); i >= 0 {
-			at, ended = ended[i], slices.Delete(ended, i, i+1)
+			at = ended[i]
+			ended = slices.Delete(ended, i, i+1)
 		}
 		if at.Link = l; at.session != nil {
 			at.session.Update(discoveryLink(l))
