@@ -1,0 +1,56 @@
+# Read by packaging/build, which prepares the sources.
+name: splitdns
+arch: ${ARCH}
+version: ${VERSION}
+section: net
+priority: optional
+maintainer: splitdns maintainers
+description: |-
+  Encrypted DNS that still resolves a network's approved internal names
+  splitdns sends look-ups to an encrypted resolver. It asks a network's own
+  resolver about a name only if the name's owner has approved that resolver
+  (RFC 9704), or the user has said so.
+
+contents:
+  - src: splitdns
+    dst: /usr/bin/splitdns
+    file_info: {mode: 0755}
+  - src: files/config.toml
+    dst: /etc/splitdns/config.toml
+    type: config|noreplace
+  - dst: /etc/splitdns
+    type: dir
+  - src: files/systemd/*
+    dst: /usr/lib/systemd/system/
+  - src: files/sysusers/*
+    dst: /usr/lib/sysusers.d/
+  - src: files/polkit/*.rules
+    dst: /usr/share/polkit-1/rules.d/
+  - src: files/polkit/*.policy
+    dst: /usr/share/polkit-1/actions/
+  - src: files/man/*.1.gz
+    dst: /usr/share/man/man1/
+  - src: files/man/*.5.gz
+    dst: /usr/share/man/man5/
+  - src: completion.bash
+    dst: /usr/share/bash-completion/completions/splitdns
+  - src: completion.fish
+    dst: /usr/share/fish/vendor_completions.d/splitdns.fish
+  - src: completion.zsh
+    dst: /usr/share/zsh/vendor-completions/_splitdns
+    packager: deb
+  - src: completion.zsh
+    dst: /usr/share/zsh/site-functions/_splitdns
+    packager: rpm
+
+scripts:
+  preinstall: scripts/preinstall
+  postinstall: scripts/postinstall
+  preremove: scripts/preremove
+  postremove: scripts/postremove
+
+overrides:
+  deb:
+    depends: [ca-certificates, default-dbus-system-bus | dbus, polkitd, procps, systemd]
+  rpm:
+    depends: [ca-certificates, dbus, polkit, systemd]
