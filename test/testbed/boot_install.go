@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"sync"
+	"testing"
 )
 
 // Files of a System that Configure writes.
@@ -16,25 +17,53 @@ const (
 	CAFile     = "/etc/ssl/lab-ca.pem"
 )
 
-// deb packages the binary that Main has built, once for all tests.
-var deb = sync.OnceValues(func() (string, error) {
-	return buildDeb("1.0.0", binDir)
-})
+// The packages are built once for all tests, from the binary that Main has built.
+var deb, nextDeb = debOfVersion("1.0.0"), debOfVersion("1.0.1")
 
-func buildDeb(version, dir string) (string, error) {
-	build := exec.Command(filepath.Join(checkout, "packaging", "build"), "deb", runtime.GOARCH)
-	build.Env = append(os.Environ(), "VERSION="+version, "DIST="+dir, "BINARY="+filepath.Join(binDir, "splitdns"))
-	return output(build)
+func debOfVersion(version string) func() (string, error) {
+	return sync.OnceValues(func() (string, error) {
+		build := exec.Command(filepath.Join(checkout, "packaging", "build"), "deb", runtime.GOARCH)
+		build.Env = append(os.Environ(), "VERSION="+version, "DIST="+binDir, "BINARY="+filepath.Join(binDir, "splitdns"))
+		return output(build)
+	})
 }
 
-// Deb returns the path, on every Host, of the package. Its version is 1.0.0.
+// Deb returns the path, on every Host, of the package.
 func (l *Lab) Deb() string {
 	l.t.Helper()
-	path, err := deb()
+	return l.share(deb())
+}
+
+// NextDeb is Deb with a higher version.
+func (l *Lab) NextDeb() string {
+	l.t.Helper()
+	return l.share(nextDeb())
+}
+
+func (l *Lab) share(path string, err error) string {
+	l.t.Helper()
 	l.check(err)
 	content, err := os.ReadFile(path)
 	l.check(err)
-	return l.File("splitdns.deb", string(content))
+	return l.File(filepath.Base(path), string(content))
+}
+
+// GoInstall clones the checkout's last commit, runs go install in the clone,
+// and returns the binary's path on this machine.
+func GoInstall(t testing.TB) string {
+	t.Helper()
+	// Under sudo the checkout is another user's, which git has to be told is fine.
+	const script = `
+		export GIT_CONFIG_GLOBAL=$PWD/gitconfig GOBIN=$PWD CGO_ENABLED=0
+		git config --global safe.directory '*'
+		git clone --quiet "file://$0" clone
+		go -C clone install ./cmd/splitdns`
+	install := exec.Command("sh", "-ec", script, checkout)
+	install.Dir = t.TempDir()
+	if _, err := output(install); err != nil {
+		t.Fatal(err)
+	}
+	return filepath.Join(install.Dir, "splitdns")
 }
 
 // Configure writes the configuration file, and the lab's CA to CAFile.
