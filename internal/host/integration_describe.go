@@ -35,7 +35,7 @@ func describe(o observed, g goal) Settings {
 			continue
 		}
 		has := o.resolved.Links[l.Index]
-		search := append(searchOnly(has.Domains), searchOnly(o.ledger[l.Index].Domains)...)
+		search := slices.Concat(searchOnly(has.Domains), searchOnly(o.ledger[l.Index].Domains), o.networkd.Leased[l.Index])
 		var servers []netip.Addr
 		for _, server := range has.Servers {
 			servers = append(servers, server.Addr())

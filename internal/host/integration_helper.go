@@ -7,10 +7,8 @@ import (
 	"fmt"
 	"io"
 	"net"
-
-	"github.com/godbus/dbus/v5"
-
-	"splitdns/internal/host/sysbus"
+	"os/exec"
+	"strings"
 )
 
 const (
@@ -56,28 +54,11 @@ func askHelper(ctx context.Context, socket string, t takeover) error {
 // Stopping reports whether systemd has been told to stop unit, as opposed to
 // restarting it or cleaning up after a crash.
 func Stopping(ctx context.Context, unit string) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, passTimeout)
-	defer cancel()
-	// Root can reach systemd directly, so this works on a machine without a bus.
-	conn, err := dbus.Dial("unix:path=/run/systemd/private", dbus.WithContext(ctx))
+	// Unlike a call on the bus, this works while the bus is down.
+	out, err := exec.CommandContext(ctx, "systemctl", "list-jobs", "--no-legend", "--full", unit).Output()
 	if err != nil {
-		return false, err
+		return false, fmt.Errorf("systemctl list-jobs: %w", err)
 	}
-	defer conn.Close()
-	if err := conn.Auth([]dbus.Auth{dbus.AuthExternal("0")}); err != nil {
-		return false, err
-	}
-	var jobs []struct {
-		ID                uint32
-		Unit, Type, State string
-		Path, UnitPath    dbus.ObjectPath
-	}
-	systemd := sysbus.Service{Conn: conn, Name: "org.freedesktop.systemd1"}
-	err = systemd.Call(ctx, "/org/freedesktop/systemd1", systemd.Name+".Manager.ListJobs").Store(&jobs)
-	for _, job := range jobs {
-		if job.Unit == unit {
-			return job.Type == "stop", nil
-		}
-	}
-	return false, err
+	job := strings.Fields(string(out)) // number, unit, type, state
+	return len(job) > 2 && job[2] == "stop", nil
 }

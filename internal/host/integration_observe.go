@@ -38,7 +38,7 @@ func (o *observed) refresh(ctx context.Context, bus *dbus.Conn) error {
 	instance := o.networkd.Instance
 	// resolved comes first: whoever gave it a setting is then seen to hold the link.
 	err = errors.Join(err, o.refreshResolved(ctx, resolved.On(bus)),
-		update(&o.nm)(networkmanager.On(bus).State(ctx)), update(&o.networkd)(networkd.On(bus).State(ctx)))
+		o.refreshNM(ctx, networkmanager.On(bus)), update(&o.networkd)(networkd.On(bus).State(ctx)))
 	if o.muted == nil || o.networkd.Instance != instance {
 		o.muted = make(map[int]bool)
 	}
@@ -57,6 +57,14 @@ func (o *observed) refreshResolved(ctx context.Context, client resolved.Client) 
 		}
 	}
 	return update(&o.resolved)(client.State(ctx, indexes))
+}
+
+func (o *observed) refreshNM(ctx context.Context, client networkmanager.Client) error {
+	state, err := client.State(ctx)
+	if state.Mode == "" { // it has ended, which leaves its links up
+		state.Entries, state.Connections = o.nm.Entries, o.nm.Connections
+	}
+	return update(&o.nm)(state, err)
 }
 
 // update returns a function that stores a result in part, unless it is an error.

@@ -183,10 +183,12 @@ func widen(names, rivals []dnsname.Name, room int) []dnsname.Name {
 func searchDomains(o observed, g goal) []dnsname.Name {
 	var all []dnsname.Name
 	for _, e := range o.nm.Entries {
-		all = append(all, searchOnly(e.Domains)...)
+		if slices.ContainsFunc(g.up, func(l Link) bool { return l.Name == e.Link }) {
+			all = append(all, searchOnly(e.Domains)...)
+		}
 	}
 	for _, l := range g.up {
-		all = append(all, searchOnly(o.ledger[l.Index].Domains)...)
+		all = slices.Concat(all, searchOnly(o.ledger[l.Index].Domains), o.networkd.Leased[l.Index])
 	}
 	// "local" on our link would compete with mDNS.
 	all = slices.DeleteFunc(unique(append(all, g.Search...)), func(n dnsname.Name) bool { return n == mdnsDomain || !n.IsHostname() })

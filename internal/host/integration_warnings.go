@@ -39,10 +39,10 @@ func (w *warningList) checkFile(o observed, g goal) {
 	switch {
 	case usesFile(o, g) && g.stub.Port() != 53:
 		w.add("stub-port", "/etc/resolv.conf cannot name port %d. Make the first address in listen one with port 53.", g.stub.Port())
-	case usesFile(o, g), o.file.Kind == resolvconf.ResolvedStub, o.file.Only(g.stub.Addr()):
+	case usesFile(o, g), o.file.Kind == resolvconf.ResolvedStub:
 	case o.file.Kind == resolvconf.ResolvedUplink:
 		w.add("resolv-conf-uplink", "/etc/resolv.conf lists every link's servers, so programs that read it can bypass splitdns. %s", relink)
-	default:
+	case !o.file.Only(g.stub.Addr()):
 		w.add("resolv-conf-replaced", "/etc/resolv.conf does not lead to systemd-resolved, so programs that read it bypass splitdns. %s", relink)
 	}
 }
@@ -54,9 +54,8 @@ func (w *warningList) checkResolved(o observed, g goal) {
 		}
 		return
 	}
-	// resolved takes a resolv.conf that is not its own as global settings.
-	global := o.resolved.Global
-	if !slices.Equal(global.Servers, []netip.AddrPort{g.stub}) {
+	// resolved takes a resolv.conf that we have written as its global settings.
+	if global := o.resolved.Global; len(global.Servers) > 0 || !usesFile(o, g) {
 		if len(global.Servers) > 0 {
 			w.add("global-dns", "systemd-resolved has the global servers %v, which it can ask beside splitdns. Remove DNS= from resolved.conf.", global.Servers)
 		}

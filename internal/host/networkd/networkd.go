@@ -26,6 +26,8 @@ type State struct {
 	// Links holds the search domains from each link's .network file, by index.
 	// A muted link shows none.
 	Links map[int][]dnsname.Name
+	// Leased holds the search domains of each link's DHCPv4 lease, muted or not.
+	Leased map[int][]dnsname.Name
 	// Configured are those of Links that have all they were to get, such as a lease.
 	Configured []int
 }
@@ -53,13 +55,14 @@ func (c Client) State(ctx context.Context) (State, error) {
 		Interfaces []struct {
 			Index               int
 			AdministrativeState string
+			NetworkFile         string
 			SearchDomains       []struct{ Domain, ConfigSource string }
 		}
 	}
 	if err := json.Unmarshal([]byte(text), &description); err != nil {
 		return State{}, fmt.Errorf("networkd's description: %w", err)
 	}
-	state := State{Instance: owner, Links: make(map[int][]dnsname.Name)}
+	state := State{Instance: owner, Links: make(map[int][]dnsname.Name), Leased: make(map[int][]dnsname.Name)}
 	for _, link := range description.Interfaces {
 		if !slices.Contains([]string{"configuring", "configured", "failed"}, link.AdministrativeState) {
 			continue
@@ -70,7 +73,7 @@ func (c Client) State(ctx context.Context) (State, error) {
 				search = append(search, domain)
 			}
 		}
-		state.Links[link.Index] = search
+		state.Links[link.Index], state.Leased[link.Index] = search, leased(link.Index, link.NetworkFile)
 		if link.AdministrativeState == "configured" {
 			state.Configured = append(state.Configured, link.Index)
 		}

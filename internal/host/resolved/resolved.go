@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/godbus/dbus/v5"
 
@@ -25,6 +26,7 @@ const (
 	// which resolved sends no signal.
 	RuntimeDir = "/run/systemd/resolve"
 
+	loopback    = 1 // the index of lo
 	scopeDNS    = 1 // in ScopesMask
 	inet, inet6 = 2, 10
 )
@@ -98,8 +100,7 @@ func (c Client) State(ctx context.Context, indexes []int) (State, error) {
 	}
 	state := State{Links: make(map[int]Link)}
 	for _, s := range servers {
-		// Global servers on loopback are listed with the index of lo.
-		if s.Index <= 1 {
+		if s.Index == 0 || s.Index == loopback {
 			state.Global.addServer(s.Address, s.Port)
 		}
 	}
@@ -116,6 +117,10 @@ func (c Client) State(ctx context.Context, indexes []int) (State, error) {
 			return State{}, err
 		}
 		state.Links[index] = link
+		// Every server on loopback is listed under lo, be it global or a link's.
+		state.Global.Servers = slices.DeleteFunc(state.Global.Servers, func(s netip.AddrPort) bool {
+			return s.Addr().IsLoopback() && slices.Contains(link.Servers, s)
+		})
 	}
 	return state, nil
 }
