@@ -12,6 +12,8 @@ const (
 	dropIn     = `# Written by splitdns, and removed when it stops.
 [DHCPv4]
 UseDomains=no
+# The lease must still hold the search list, for short names.
+RequestOptions=119
 
 [DHCPv6]
 UseDomains=no

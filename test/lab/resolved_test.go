@@ -1,0 +1,242 @@
+//go:build lab && linux
+
+package lab
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"splitdns/test/testbed"
+)
+
+// bootBesideBank boots on a network that pushes bank.com as a search domain, and
+// shows as a control that without splitdns the network answers for it.
+func bootBesideBank(t *testing.T, c testbed.BootConfig) (*testbed.Office, *testbed.System) {
+	t.Helper()
+	o := testbed.NewOffice(t, testbed.OfficeConfig{Dnsmasq: "dhcp-option=option:domain-search,payroll.acme.net,bank.com\n"})
+	o.Local.Add("*.bank.com. A " + internal)
+	o.Public.Add("*.bank.com. A "+public, payroll.Record(300))
+	o.Offer(testbed.DNRv4(o.Resolver()), payroll.DHCPv4())
+	sys := o.Laptop.Boot(c)
+	sys.AwaitGetent("control.bank.com", internal)
+	return o, sys
+}
+
+// dnsSettings leaves out which server is current, which depends on past queries
+// and shifts the columns.
+func dnsSettings(sys *testbed.System) string {
+	return sys.Run("sh", "-c", "resolvectl status | grep -v 'Current DNS Server' | sed 's/^ *//'; cat /etc/resolv.conf")
+}
+
+func wantDNSSettings(t *testing.T, sys *testbed.System, want string) {
+	t.Helper()
+	if have := dnsSettings(sys); have != want {
+		t.Errorf("the DNS settings are\n%s\nand were\n%s", have, want)
+	}
+}
+
+// steadyLookups asks for a new name under bank.com every 20 ms or so, for two minutes at most.
+const steadyLookups = `for i in $(seq 6000); do timeout 1 getent ahostsv4 n$i.steady.bank.com. | head -n 1; sleep 0.02; done`
+
+func TestPushedSearchDomainNeverDrawsQueries(t *testing.T) {
+	t.Parallel()
+	type upset struct{ name, command string }
+	common := []upset{
+		{"resolved restart", "systemctl restart systemd-resolved"},
+		{"kill -9", "kill -9 $(systemctl show --value -p MainPID splitdns)"},
+		{"service restart", "systemctl restart splitdns"},
+		{"upgrade", `dpkg --install --force-confold "$0"`},
+	}
+	for stack, upsets := range map[testbed.Stack][]upset{
+		testbed.NetworkManager: {
+			{"reapply", "nmcli device reapply eth0"},
+			{"reconnect", "nmcli device disconnect eth0 && nmcli device connect eth0"},
+			{"reload", "nmcli general reload"},
+			{"NetworkManager restart", "systemctl restart NetworkManager && nm-online -sq"},
+		},
+		testbed.Networkd: {
+			{"renew", "networkctl renew eth0"},
+			{"reconfigure", "networkctl reconfigure eth0"},
+			{"reconnect", "networkctl down eth0 && networkctl up eth0"},
+			{"networkd restart", "systemctl restart systemd-networkd"},
+		},
+	} {
+		onBothSuites(t, string(stack), func(t *testing.T, suite testbed.Suite) {
+			o, sys := bootBesideBank(t, testbed.BootConfig{Suite: suite, Stack: stack})
+			before := dnsSettings(sys)
+			d := sys.Install(o.Config(""))
+			d.AwaitClaim(eth0, "validated")
+			sys.AwaitGetent("db.payroll.acme.net", internal)
+			sys.AwaitGetent("www.acme.net", public)
+			sys.AwaitGetent("short", internal) // short.payroll.acme.net
+			awaitWarnings(o, sys)
+
+			steady := sys.Start("sh", "-c", steadyLookups)
+			steady.AwaitOutput(public)
+			for _, u := range slices.Concat(upsets, common) {
+				sys.Run("sh", "-c", u.command, o.Deb())
+				start := time.Now()
+				awaitFreshAnswer(o, sys)
+				took := time.Since(start).Round(time.Millisecond)
+				t.Logf("answered %v after %s", took, u.name)
+				if took > 2*time.Second {
+					t.Errorf("want an answer within 2 s of %s", u.name)
+				}
+				steady.AwaitCount(public, steady.Count(public)+5)
+				if leaks := o.Local.Asked("steady.bank.com"); len(leaks) > 0 {
+					t.Fatalf("after %s the network was asked about %q", u.name, leaks)
+				}
+			}
+			steady.Stop()
+			sys.AwaitGetent("other", internal)
+			o.Local.NeverAsked(sys.Host, "steady.bank.com")
+
+			sys.Run("systemctl", "stop", "splitdns")
+			wantDNSSettings(t, sys, before)
+		})
+	}
+}
+
+// awaitFreshAnswer does not wait for one query: resolved takes 5 s to repeat one
+// that a dying stub had already received.
+func awaitFreshAnswer(o *testbed.Office, sys *testbed.System) {
+	o.Eventually(func() error {
+		name := fmt.Sprintf("t%d.steady.bank.com.", time.Now().UnixNano())
+		if r := sys.Try("timeout", "0.5", "getent", "ahostsv4", name); !strings.HasPrefix(r.Stdout, public) {
+			return fmt.Errorf("getent %s: %v", name, r)
+		}
+		return nil
+	})
+}
+
+// awaitWarnings waits until status has the warnings with these codes, and no others.
+func awaitWarnings(o *testbed.Office, sys *testbed.System, codes ...string) {
+	o.Eventually(func() error {
+		var have []string
+		status := testbed.CLI[testbed.Status](sys.Host, "status")
+		for _, w := range status.Warnings {
+			have = append(have, w.Code)
+		}
+		if !slices.Equal(have, codes) {
+			return fmt.Errorf("want the warnings %q, got %+v", codes, status.Warnings)
+		}
+		return nil
+	})
+}
+
+func awaitDNSSettings(o *testbed.Office, sys *testbed.System, want string) {
+	o.Eventually(func() error {
+		if have := dnsSettings(sys); have != want {
+			return fmt.Errorf("the DNS settings are\n%s\nand were\n%s", have, want)
+		}
+		return nil
+	})
+}
+
+func TestServiceMendsWhatItCanAndNamesTheRest(t *testing.T) {
+	t.Parallel()
+	onBothSuites(t, "NetworkManager", func(t *testing.T, suite testbed.Suite) {
+		o, sys := bootBesideBank(t, testbed.BootConfig{Suite: suite})
+		sys.Install(o.Config(""))
+
+		report := sys.Run("systemd-analyze", "security", "splitdns")
+		score, err := strconv.ParseFloat(regexp.MustCompile(`splitdns.service: (\S+)`).FindStringSubmatch(report)[1], 64)
+		t.Logf("exposure %v", score)
+		if err != nil || score > 2.5 {
+			t.Errorf("want an exposure of 2.5 at most:\n%s", report)
+		}
+
+		mended := dnsSettings(sys)
+		for _, damage := range []string{
+			"resolvectl revert splitdns0",
+			"resolvectl domain eth0 bank.com", // for which resolved sends no signal
+			"systemctl restart dbus && systemctl restart polkit systemd-logind systemd-resolved NetworkManager && nm-online -sq && resolvectl revert splitdns0",
+		} {
+			sys.Run("sh", "-c", damage)
+			start := time.Now()
+			awaitDNSSettings(o, sys, mended)
+			t.Logf("mended %v after %s", time.Since(start).Round(time.Millisecond), damage)
+		}
+		sys.Run("ip", "link", "delete", "splitdns0")
+		sys.AwaitGetent("relinked.bank.com", public)
+		awaitWarnings(o, sys)
+
+		// The stub speaks neither TLS nor, in this lab, signed answers.
+		const conf = "/etc/systemd/resolved.conf.d/test.conf"
+		sys.WriteFile(conf, "[Resolve]\nDNSOverTLS=yes\nDNSSEC=yes\nDNS="+testbed.LocalIPv4+"\nDomains=~example.com\n")
+		sys.Run("systemctl", "restart", "systemd-resolved")
+		awaitWarnings(o, sys, "global-dns", "global-domains")
+		sys.AwaitGetent("strict.bank.com", public)
+		sys.Run("sh", "-c", "rm "+conf+" && systemctl reset-failed && systemctl restart systemd-resolved")
+
+		sys.Run("ln", "-sf", "/run/systemd/resolve/resolv.conf", "/etc/resolv.conf")
+		awaitWarnings(o, sys, "resolv-conf-uplink")
+		sys.Run("ln", "-sf", "/run/systemd/resolve/stub-resolv.conf", "/etc/resolv.conf")
+		sys.IP("link add docker0 up type bridge")
+		awaitWarnings(o, sys, "containers")
+		sys.IP("link delete docker0")
+
+		sys.Configure(o.Config(`host_integration = "resolved"`))
+		sys.Run("systemctl", "restart", "splitdns")
+		sys.Run("sh", "-c", "rm /etc/resolv.conf && echo options edns0 >/etc/resolv.conf")
+		awaitWarnings(o, sys, "resolv-conf-replaced")
+	})
+}
+
+func TestEveryWayOfEndingGivesDNSBack(t *testing.T) {
+	t.Parallel()
+	onBothSuites(t, "NetworkManager", func(t *testing.T, suite testbed.Suite) {
+		o, sys := bootBesideBank(t, testbed.BootConfig{Suite: suite, Files: map[string]string{
+			"/etc/systemd/system/splitdns.service.d/slow.conf": "[Service]\nRestartSec=1h\n",
+		}})
+		before := dnsSettings(sys)
+		sys.Install(o.Config(""))
+		sys.AwaitGetent("up.bank.com", public)
+
+		// While systemd waits to restart it, names fail, and a stop runs none of its commands.
+		sys.Run("systemctl", "kill", "--signal=KILL", "splitdns")
+		o.Eventually(func() error {
+			if state := sys.Run("systemctl", "show", "--value", "-p", "SubState", "splitdns"); !strings.HasPrefix(state, "auto-restart") {
+				return fmt.Errorf("the service is in the state %s", state)
+			}
+			return nil
+		})
+		if r := sys.Try("timeout", "2", "getent", "ahostsv4", "down.bank.com."); r.Exit == 0 {
+			t.Errorf("a name was answered without the daemon: %v", r)
+		}
+		o.Local.NeverAsked(sys.Host, "down.bank.com")
+		sys.Run("systemctl", "stop", "splitdns")
+		awaitDNSSettings(o, sys, before)
+
+		sys.Configure("listen = 53\n")
+		if r := sys.Try("systemctl", "start", "splitdns"); r.Exit == 0 {
+			t.Errorf("the service started with a bad configuration: %v", r)
+		}
+		wantDNSSettings(t, sys, before)
+
+		sys.Configure(o.Config(""))
+		sys.Run("systemctl", "start", "splitdns")
+		sys.Configure(o.Config(`host_integration = "none"`))
+		sys.Run("systemctl", "restart", "splitdns")
+		wantDNSSettings(t, sys, before)
+		sys.Run("systemctl", "stop", "splitdns")
+
+		sys.Configure(o.Config(""))
+		sys.Run("systemd-run", "--unit=by-root", "--service-type=notify", "splitdns", "run")
+		sys.AwaitGetent("root.bank.com", public)
+		sys.Run("systemctl", "stop", "by-root")
+		wantDNSSettings(t, sys, before)
+
+		sys.Configure(o.Config("listen = [\"127.0.0.1:5300\"]\ninterfaces = []\ncontrol_socket = \"/home/user/sock\""))
+		sys.Run("systemd-run", "--unit=by-user", "--service-type=notify", "--uid=user", "splitdns", "run")
+		if status := sys.Run("splitdns", "status", "--json", "--socket=/home/user/sock"); !strings.Contains(status, "not-privileged") {
+			t.Errorf("an ordinary user's daemon gives no warning:\n%s", status)
+		}
+		wantDNSSettings(t, sys, before)
+	})
+}
