@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"strconv"
 	"syscall"
 
 	"github.com/godbus/dbus/v5"
@@ -42,42 +41,44 @@ func readResolved(ctx context.Context, listen []netip.AddrPort) (state resolvedS
 		return state, err
 	}
 
-	manager := bus.Object(resolve1, "/org/freedesktop/resolve1")
-	var servers []struct {
-		Link, Family int32
-		Address      []byte
-		Port         uint16
-		Name         string
-	}
-	if err := manager.StoreProperty(resolve1+".Manager.DNSEx", &servers); err != nil {
-		return state, err
-	}
-	for _, s := range servers {
-		addr, _ := netip.AddrFromSlice(s.Address)
-		if s.Link != 0 && (isStub(listen, addr) || slices.Contains(listen, netip.AddrPortFrom(addr, s.Port))) {
-			return readLink(ctx, bus, manager, s.Link)
+	// The manager's list of servers puts a loopback one on lo, so each link is asked.
+	links, err := net.Interfaces()
+	for _, l := range links {
+		var path dbus.ObjectPath
+		manager := bus.Object(resolve1, "/org/freedesktop/resolve1")
+		if manager.CallWithContext(ctx, resolve1+".Manager.GetLink", 0, int32(l.Index)).Store(&path) != nil {
+			continue // it has just gone
+		}
+		if found, err := readLink(bus.Object(resolve1, path), l.Name, listen); err != nil || found.link != "" {
+			return found, err
 		}
 	}
-	return state, nil
+	return state, cmp.Or(err, ctx.Err())
 }
 
-func readLink(ctx context.Context, bus *dbus.Conn, manager dbus.BusObject, index int32) (resolvedState, error) {
-	state := resolvedState{running: true, link: "link " + strconv.Itoa(int(index))}
-	if link, err := net.InterfaceByIndex(int(index)); err == nil {
-		state.link = link.Name
-	}
-	var path dbus.ObjectPath
-	if err := manager.CallWithContext(ctx, resolve1+".Manager.GetLink", 0, index).Store(&path); err != nil {
-		return state, err
+func readLink(link dbus.BusObject, name string, listen []netip.AddrPort) (resolvedState, error) {
+	type server struct {
+		Family  int32
+		Address []byte
+		Port    uint16 // 0 for 53
+		Name    string
 	}
 	type domain struct {
 		Name      string
 		RouteOnly bool
 	}
-	var scopes uint64
-	var domains []domain
-	link := bus.Object(resolve1, path)
-	err := cmp.Or(link.StoreProperty(resolve1+".Link.ScopesMask", &scopes), link.StoreProperty(resolve1+".Link.Domains", &domains))
-	state.active, state.catchAll = scopes&scopeDNS != 0, slices.Contains(domains, domain{".", true})
-	return state, err
+	var (
+		servers []server
+		domains []domain
+		scopes  uint64
+	)
+	err := cmp.Or(link.StoreProperty(resolve1+".Link.DNSEx", &servers),
+		link.StoreProperty(resolve1+".Link.Domains", &domains), link.StoreProperty(resolve1+".Link.ScopesMask", &scopes))
+	if err != nil || !slices.ContainsFunc(servers, func(s server) bool {
+		addr, _ := netip.AddrFromSlice(s.Address)
+		return isStub(listen, addr) || slices.Contains(listen, netip.AddrPortFrom(addr, s.Port))
+	}) {
+		return resolvedState{running: true}, err
+	}
+	return resolvedState{true, name, scopes&scopeDNS != 0, slices.Contains(domains, domain{".", true})}, nil
 }
