@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 
 	"splitdns/internal/config"
@@ -120,12 +119,9 @@ func (m Machine) Uninstall(ctx context.Context) (kept []string, err error) {
 	return kept, os.Remove(m.path(recordPath))
 }
 
-// removeState removes the service's user, and what the units leave below /run.
+// removeState removes the service's user, and its runtime directory.
 func (m Machine) removeState(ctx context.Context) error {
-	paths, err := filepath.Glob(m.path("/run/splitdns-*"))
-	for _, path := range append(paths, m.path("/run/splitdns")) {
-		err = errors.Join(err, os.RemoveAll(path))
-	}
+	err := os.RemoveAll(m.path("/run/splitdns"))
 	if m.run(ctx, "getent", "passwd", userName) == nil {
 		err = errors.Join(err, m.run(ctx, "userdel", userName))
 	}

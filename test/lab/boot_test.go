@@ -3,8 +3,11 @@
 package lab
 
 import (
+	"strconv"
 	"strings"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"splitdns/test/testbed"
 )
@@ -25,6 +28,27 @@ func TestBootedSystemUsesTheNetworksResolver(t *testing.T) {
 				t.Errorf("the user's session is not active at a seat: %v", r)
 			}
 		})
+	}
+}
+
+func TestBootedSystemCannotChangeThisMachine(t *testing.T) {
+	t.Parallel()
+	o := testbed.NewOffice(t, testbed.OfficeConfig{})
+	sys := o.Laptop.Boot(testbed.BootConfig{Offline: true})
+	for _, process := range []string{"1", "self"} {
+		mask := sys.Run("sed", "-n", `s/^CapBnd:\s*//p`, "/proc/"+process+"/status")
+		have, err := strconv.ParseUint(strings.TrimSpace(mask), 16, 64)
+		if err != nil || have&(1<<unix.CAP_SYS_TIME|1<<unix.CAP_SYS_MODULE|1<<unix.CAP_MKNOD) != 0 {
+			t.Errorf("process %s may have the capabilities %x (%v)", process, have, err)
+		}
+	}
+	for _, path := range []string{"/sys/kernel", "/proc/sys/kernel"} {
+		if options := sys.Run("findmnt", "--noheadings", "--output=OPTIONS", "--target", path); !strings.HasPrefix(options, "ro,") {
+			t.Errorf("%s is mounted %s", path, options)
+		}
+	}
+	if links := sys.Run("ls", "/sys/class/net"); links != "eth0\nlo\n" {
+		t.Errorf("the links are %q", links)
 	}
 }
 

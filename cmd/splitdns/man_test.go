@@ -1,0 +1,29 @@
+package main
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestManualHasCommandsAndFlagsButNotHiddenOnes(t *testing.T) {
+	var page strings.Builder
+	if err := writeManual(&page, newRoot()); err != nil {
+		t.Fatal(err)
+	}
+	for text, want := range map[string]bool{
+		".SS splitdns explain NAME":    true,
+		".SS splitdns service install": true,
+		`.B \-\-json`:                  true,
+		".SS splitdns man":             false,
+	} {
+		if strings.Contains(page.String(), "\n"+text) != want {
+			t.Errorf("the page has %q: %v, want %v", text, !want, want)
+		}
+	}
+}
+
+func TestRoffStartsNoRequest(t *testing.T) {
+	if have, want := roff(".a\n.b\n'c \\d"), "\\&.a\n\\&.b\n\\(aqc \\ed"; have != want {
+		t.Errorf("have %q, want %q", have, want)
+	}
+}
