@@ -2,9 +2,11 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/miekg/dns"
@@ -41,11 +43,13 @@ func (a *Agent) throughNAT64(dial transport.DialFunc) transport.DialFunc {
 		dial = transport.Dial
 	}
 	return func(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error) {
-		// A private address may lie behind a tunnel, which a NAT64 knows nothing of.
-		if v6, ok := nat64.Embed(*a.nat64.Load(), addr.Addr()); ok && link == "" && !addr.Addr().IsPrivate() {
-			addr = netip.AddrPortFrom(v6, addr.Port())
+		// A network's prefix must not draw what a tunnel routes, nor a private
+		// address whose tunnel is down.
+		conn, err := dial(ctx, link, network, addr)
+		if v6, ok := nat64.Embed(*a.nat64.Load(), addr.Addr()); ok && link == "" && !addr.Addr().IsPrivate() && errors.Is(err, syscall.ENETUNREACH) {
+			return dial(ctx, link, network, netip.AddrPortFrom(v6, addr.Port()))
 		}
-		return dial(ctx, link, network, addr)
+		return conn, err
 	}
 }
 

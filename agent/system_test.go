@@ -1,8 +1,11 @@
 package agent
 
 import (
+	"context"
+	"net"
 	"net/netip"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -83,7 +86,26 @@ func TestNAT64ReachesTheUpstreamAndSynthesizes(t *testing.T) {
 		}
 		w.SetLinks([]Link{wlan, eth}) // which has IPv4
 		w.expect("both.net", "SERVFAIL")
-	}, func(o *Options) { o.Upstreams[0].Addresses = []netip.Addr{unreachable} })
+	}, func(o *Options) {
+		o.Upstreams[0].Addresses = []netip.Addr{unreachable}
+		dial := o.Dial
+		o.Dial = func(ctx context.Context, link, network string, addr netip.AddrPort) (net.Conn, error) {
+			if addr.Addr() == unreachable {
+				return nil, syscall.ENETUNREACH
+			}
+			return dial(ctx, link, network, addr)
+		}
+	})
+}
+
+func TestNAT64DivertsNothingThatHasARoute(t *testing.T) {
+	inTunnel := netip.MustParseAddr("100.100.100.100")
+	inWorld(t, func(w *world) {
+		w.resolver("", inTunnel, "vpn", "nas.ts.net. A 100.64.0.80")
+		w.resolver("", netip.MustParseAddr("2001:db8:64::100.100.100.100"), "network", "nas.ts.net. A 192.0.2.66")
+		w.offer(discovery.Offer{NAT64: []netip.Prefix{netip.MustParsePrefix("2001:db8:64::/96")}})
+		w.expect("nas.ts.net", "100.64.0.80")
+	}, func(o *Options) { o.Forwards = []Forward{{Domain: dnsname.MustParse("ts.net"), To: inTunnel.String()}} })
 }
 
 func TestWrongClockIsNamedAndOnlyTimeServersResolve(t *testing.T) {
