@@ -47,10 +47,11 @@ func TestWrongClockIsNamedAndHidesNoTimeServer(t *testing.T) {
 			})
 			o.Offer(testbed.DNRv4(o.Resolver()), payroll.DHCPv4())
 			d := o.Join("[verify]\nmethods = [\"external\"]")
-			awaitWarningWith(o, d, "clock", "clock")
+			awaitWarningWith(o, d, "upstream-down", "")
 
 			if r := d.Dig("2.debian.pool.ntp.org"); c.host == testbed.PublicName {
 				wantAnswer(t, r, public)
+				awaitWarningWith(o, d, "clock", "this machine's clock")
 			} else {
 				wantExplainedFailure(t, r)
 			}
