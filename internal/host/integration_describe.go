@@ -79,7 +79,7 @@ func nmVPNs(o observed) (vpns []VPN) {
 		for _, server := range e.Servers {
 			vpns[i].Servers = append(vpns[i].Servers, netip.AddrPortFrom(server, 53))
 		}
-		for _, d := range e.Domains {
+		for _, d := range slices.Concat(e.Domains, c.Searches) {
 			vpns[i].Domains = append(vpns[i].Domains, d.Name)
 		}
 	}

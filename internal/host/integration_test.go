@@ -201,6 +201,15 @@ func TestWhatNetworkManagersVPNTakes(t *testing.T) {
 	}
 }
 
+func TestVPNsRoutingDomainsComeFromItsConnection(t *testing.T) {
+	o, g := laptop()
+	o.nm.Entries = []networkmanager.Entry{entry("tun0", "", false)}
+	o.nm.Connections = []networkmanager.Connection{{Name: "Work", Link: "tun0", DefaultRoute: true, Searches: parseDomains("~corp.example")}}
+	if vpns := describe(o, g).VPNs; len(vpns) != 1 || !slices.Equal(vpns[0].Domains, parseNames("corp.example")) {
+		t.Errorf("got %+v", vpns)
+	}
+}
+
 func TestNoNameMakesALinkAVPN(t *testing.T) {
 	for _, kind := range []string{"", "veth", "vlan", "bridge", "ppp"} {
 		o, g := laptop()

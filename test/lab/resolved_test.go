@@ -138,6 +138,11 @@ func awaitDNSSettings(o *testbed.Office, sys *testbed.System, want string) {
 	})
 }
 
+// restartBus starts the bus's clients by hand, since a new bus can lose a request
+// to start one, and NetworkManager then waits 25 s for hostnamed.
+const restartBus = `systemctl stop NetworkManager; systemctl restart dbus; getent ahostsv4 nobus.bank.com | grep -q ` + public +
+	`; systemctl restart polkit systemd-hostnamed systemd-resolved; systemctl start NetworkManager; nm-online -sq`
+
 func TestServiceMendsWhatItCanAndNamesTheRest(t *testing.T) {
 	t.Parallel()
 	onBothSuites(t, "NetworkManager", func(t *testing.T, suite testbed.Suite) {
@@ -155,9 +160,9 @@ func TestServiceMendsWhatItCanAndNamesTheRest(t *testing.T) {
 		for _, damage := range []string{
 			"resolvectl revert splitdns0",
 			"resolvectl domain eth0 bank.com", // for which resolved sends no signal
-			"systemctl restart dbus && systemctl restart polkit systemd-logind systemd-resolved NetworkManager && nm-online -sq && resolvectl revert splitdns0",
+			restartBus + "; resolvectl revert splitdns0",
 		} {
-			sys.Run("sh", "-c", damage)
+			sys.Run("sh", "-ec", damage)
 			start := time.Now()
 			awaitDNSSettings(o, sys, mended)
 			t.Logf("mended %v after %s", time.Since(start).Round(time.Millisecond), damage)
@@ -220,7 +225,13 @@ func TestEveryWayOfEndingGivesDNSBack(t *testing.T) {
 		wantDNSSettings(t, sys, before)
 
 		sys.Configure(o.Config(""))
-		sys.Run("systemctl", "start", "splitdns")
+		sys.Run("systemctl", "stop", "NetworkManager", "network-pre.target")
+		sys.Run("systemctl", "start", "multi-user.target") // both together, as at boot
+		if r := sys.Try("sh", "-c", `[ $(systemctl show --value -p ActiveEnterTimestampMonotonic splitdns) -le \
+			$(systemctl show --value -p InactiveExitTimestampMonotonic NetworkManager) ]`); r.Exit != 0 {
+			t.Errorf("NetworkManager started before splitdns was ready: %v", r)
+		}
+		sys.Run("nm-online", "-sq")
 		sys.Configure(o.Config(`host_integration = "none"`))
 		sys.Run("systemctl", "restart", "splitdns")
 		wantDNSSettings(t, sys, before)

@@ -48,7 +48,8 @@ type Connection struct {
 	VPN          bool
 	DefaultRoute bool
 	Servers      []netip.Addr
-	LLMNR, MDNS  string // in resolved's words; empty unless the profile sets them
+	Searches     []resolved.Domain // with the routing domains, which an Entry can lack
+	LLMNR, MDNS  string            // in resolved's words; empty unless the profile sets them
 }
 
 // A Client talks to NetworkManager.
@@ -113,15 +114,20 @@ func parseEntry(values map[string]dbus.Variant) (e Entry, err error) {
 			e.Servers = append(e.Servers, server)
 		}
 	}
-	for _, text := range domains {
+	e.Domains = parseDomains(domains)
+	return e, err
+}
+
+func parseDomains(texts []string) (domains []resolved.Domain) {
+	for _, text := range texts {
 		text, routeOnly := strings.CutPrefix(text, "~")
 		if routeOnly && (text == "" || text == ".") {
-			e.Domains = append(e.Domains, resolved.Domain{RouteOnly: true})
+			domains = append(domains, resolved.Domain{RouteOnly: true})
 		} else if domain, err := dnsname.Parse(text); err == nil && !domain.IsRoot() {
-			e.Domains = append(e.Domains, resolved.Domain{Name: domain, RouteOnly: routeOnly})
+			domains = append(domains, resolved.Domain{Name: domain, RouteOnly: routeOnly})
 		}
 	}
-	return e, err
+	return domains
 }
 
 func parseServer(text string) (netip.Addr, bool) {
@@ -166,13 +172,15 @@ func (c Client) addIPConfig(ctx context.Context, conn *Connection, path dbus.Obj
 	}
 	var routes, servers4 []map[string]dbus.Variant
 	var servers6 [][]byte
-	fields := sysbus.Fields{"RouteData": &routes, "NameserverData": &servers4}
+	var searches []string
+	fields := sysbus.Fields{"RouteData": &routes, "NameserverData": &servers4, "Searches": &searches}
 	if iface == ".IP6Config" {
 		fields["Nameservers"] = &servers6
 	}
 	if err := c.Read(ctx, path, name+iface, fields); err != nil && !sysbus.Gone(err) {
 		return err
 	}
+	conn.Searches = append(conn.Searches, parseDomains(searches)...)
 	// WireGuard's default route is in a table of its own, which Default leaves out.
 	conn.DefaultRoute = conn.DefaultRoute || slices.ContainsFunc(routes, func(route map[string]dbus.Variant) bool {
 		return route["prefix"].Value() == uint32(0)
