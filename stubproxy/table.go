@@ -159,11 +159,11 @@ func (t *Table) Owns(id string, name dnsname.Name, qtype uint16) bool {
 	return route.ID == id && h == hold{}
 }
 
-// Reserved returns the domains that no other resolver may be asked about: those
-// of the user's rules, of claims and of closed holds.
+// Reserved returns the domains that must reach the stub even beside a VPN: those
+// of closed holds, and of all routes but the built-in ones and VPNs.
 func (t *Table) Reserved() (domains []dnsname.Name) {
 	for _, route := range t.routes {
-		if route.Kind == Forward || route.Kind == Claim {
+		if route.Kind != Local && route.Kind != VPN {
 			domains = append(domains, route.Domains...)
 		}
 	}

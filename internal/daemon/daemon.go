@@ -56,12 +56,14 @@ func Run(ctx context.Context, opts Options) error {
 	if opts.Config.HostIntegration != "none" {
 		tasks = append(tasks, d.watchResume)
 	}
-	return d.Run(ctx, tasks...)
+	if err = d.Run(ctx, tasks...); err != nil && ctx.Err() == nil {
+		d.askForRestart(err)
+	}
+	return err
 }
 
 // integrate starts once the links are known, since what it does depends on them.
 func (d *Daemon) integrate(ctx context.Context) error {
-	defer d.notify(systemd.SdNotifyStopping)
 	select {
 	case <-d.links.known:
 		return d.system.Run(ctx, func() { d.notify(systemd.SdNotifyReady) })

@@ -108,6 +108,7 @@ func (ls *links) setSettings(settings map[string]host.LinkSettings) {
 		for _, at := range ls.attachments {
 			ls.submit(at)
 		}
+		ls.tellSearch()
 	}
 }
 
@@ -202,13 +203,14 @@ func (ls *links) submit(at *attachment) {
 	ls.agent.SetOffers(at.Attachment, append(offers, at.learned...))
 }
 
-// tellSearch passes on the hints of PvDs, which the system's own clients do not read.
+// tellSearch passes on the hints that the system does not report: those of
+// PvDs, and without NetworkManager those of IPv6.
 func (ls *links) tellSearch() {
 	var search []dnsname.Name
 	for _, at := range ls.attachments {
 		var zones []dnsname.Name
 		for _, offer := range at.learned {
-			if offer.Source == discovery.PvD {
+			if offer.Source == discovery.PvD || offer.Source != discovery.DHCPv4 && ls.settings[at.Name].Connection == "" {
 				zones = append(zones, offer.Domains...)
 			}
 		}

@@ -38,6 +38,15 @@ func (d *Daemon) feedWatchdog(ctx context.Context) error {
 	}
 }
 
+// askForRestart has systemd treat a failure as a crash. To it, exit status 1
+// means that we could not start, and it would give DNS back to the network.
+func (d *Daemon) askForRestart(cause error) {
+	d.opts.Log.Error("the daemon has failed", "error", cause)
+	if sent, _ := systemd.SdNotify(false, "WATCHDOG=trigger"); sent {
+		time.Sleep(5 * time.Second) // until it ends us
+	}
+}
+
 // hangups must be called before systemd is told that we are ready: a SIGHUP that nobody awaits is fatal.
 func (d *Daemon) hangups() func(context.Context) error {
 	signals := make(chan os.Signal, 1)

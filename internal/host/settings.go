@@ -40,7 +40,7 @@ type Warning struct {
 type Wanted struct {
 	Search []dnsname.Name // hints that the daemon has learned by itself
 	// Own are the domains that must reach the stub even beside a VPN: those of
-	// validated or sealed claims, and of the user's rules.
+	// validated or sealed claims, of the user's rules, and of portal mode.
 	Own []dnsname.Name
 	// Routing changes whenever answers that the system has cached may be wrong.
 	Routing uint64
