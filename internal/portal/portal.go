@@ -52,7 +52,7 @@ func (n Network) AskAPI(ctx context.Context, uri string) (Finding, error) {
 	if uri == unrestricted {
 		return Finding{}, nil
 	}
-	response, body, err := n.get(ctx, uri, "https", "application/captive+json, application/capport+json")
+	p, err := n.get(ctx, uri, "https", "application/captive+json, application/capport+json")
 	if err != nil {
 		return Finding{}, err
 	}
@@ -60,44 +60,51 @@ func (n Network) AskAPI(ctx context.Context, uri string) (Finding, error) {
 		Captive *bool  `json:"captive"`
 		URL     string `json:"user-portal-url"`
 	}
-	if response.StatusCode != http.StatusOK || json.Unmarshal(body, &state) != nil || state.Captive == nil {
+	if p.status != http.StatusOK || json.Unmarshal(p.body, &state) != nil || state.Captive == nil {
 		return Finding{}, fmt.Errorf("%s gave no state", uri)
 	}
-	return Finding{*state.Captive, webAddress(response.Request.URL, state.URL)}, nil
+	return Finding{*state.Captive, p.link(state.URL)}, nil
 }
 
 // Probe fetches a page in the clear, to see whether something else answers for it.
 func (n Network) Probe(ctx context.Context, uri string) (Finding, error) {
-	response, body, err := n.get(ctx, uri, "http", "*/*")
+	p, err := n.get(ctx, uri, "http", "*/*")
 	switch {
 	case err != nil:
 		return Finding{}, err
-	case response.StatusCode/100 == 3:
-		return Finding{true, cmp.Or(webAddress(response.Request.URL, response.Header.Get("Location")), uri)}, nil
-	case response.StatusCode == http.StatusNetworkAuthenticationRequired,
+	case p.status/100 == 3:
+		return Finding{true, cmp.Or(p.link(p.header.Get("Location")), uri)}, nil
+	case p.status == http.StatusNetworkAuthenticationRequired,
 		// Probe pages are a line of text, or nothing.
-		response.StatusCode == http.StatusOK && response.Header.Get("X-NetworkManager-Status") == "" &&
-			http.DetectContentType(body) == "text/html; charset=utf-8":
+		p.status == http.StatusOK && p.header.Get("X-NetworkManager-Status") == "" &&
+			http.DetectContentType(p.body) == "text/html; charset=utf-8":
 		return Finding{true, uri}, nil
 	}
 	return Finding{}, nil
 }
 
-// webAddress returns text if it is fit to be given to a browser.
-func webAddress(base *url.URL, text string) string {
-	u, err := base.Parse(text)
+type page struct {
+	url    *url.URL
+	status int
+	header http.Header
+	body   []byte
+}
+
+// link returns a URL that the page names, if it is fit to be given to a browser.
+func (p page) link(text string) string {
+	u, err := p.url.Parse(text)
 	if err != nil || text == "" || len(text) > maxURL || u.Scheme != "http" && u.Scheme != "https" {
 		return ""
 	}
 	return u.String()
 }
 
-func (n Network) get(ctx context.Context, uri, scheme, accept string) (*http.Response, []byte, error) {
+func (n Network) get(ctx context.Context, uri, scheme, accept string) (page, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, uri, nil)
 	if err != nil || request.URL.Scheme != scheme {
-		return nil, nil, fmt.Errorf("%q is not an %s URL", uri, scheme)
+		return page{}, fmt.Errorf("%q is not an %s URL", uri, scheme)
 	}
 	request.Header = http.Header{"Accept": {accept}, "User-Agent": {""}}
 	client := &http.Transport{
@@ -107,11 +114,11 @@ func (n Network) get(ctx context.Context, uri, scheme, accept string) (*http.Res
 	}
 	response, err := client.RoundTrip(request)
 	if err != nil {
-		return nil, nil, err
+		return page{}, err
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxBody))
-	return response, body, err
+	return page{request.URL, response.StatusCode, response.Header, body}, err
 }
 
 func (n Network) connect(ctx context.Context, address string) (conn net.Conn, err error) {
