@@ -108,14 +108,11 @@ func (d designator) check(ctx context.Context, r Resolver) (Resolver, error) {
 	if err != nil {
 		return r, fmt.Errorf("%w: %w", errUnverified, err)
 	}
-	var l lookup
-	for _, e := range endpoints {
-		l.group = append(l.group, transport.NewClient(e, transport.Options{Dial: d.opts.Dial, Verify: verify}))
-	}
-	defer l.close()
+	group := transport.NewGroup(endpoints, transport.Options{Dial: d.opts.Dial, Verify: verify})
+	defer group.Close()
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	_, _, err = l.group.Exchange(ctx, new(dns.Msg).SetQuestion("_dns.resolver.arpa.", dns.TypeSVCB))
+	_, err = group.Ask(ctx, new(dns.Msg).SetQuestion("_dns.resolver.arpa.", dns.TypeSVCB))
 	r.Certificate = trusted.Load()
 	return r, err
 }

@@ -44,22 +44,15 @@ func newLookup(link string, opts Options, offers []Offer) lookup {
 			plain = append(plain, transport.Plain(link, server))
 		}
 	}
-	var l lookup
-	for _, e := range slices.Concat(encrypted[:min(len(encrypted), maxAsked/2)], plain[:min(len(plain), maxAsked/2)]) {
-		l.group = append(l.group, transport.NewClient(e, transport.Options{Dial: opts.Dial, Roots: opts.Roots}))
-	}
-	return l
+	endpoints := slices.Concat(encrypted[:min(len(encrypted), maxAsked/2)], plain[:min(len(plain), maxAsked/2)])
+	return lookup{transport.NewGroup(endpoints, transport.Options{Dial: opts.Dial, Roots: opts.Roots})}
 }
 
 func (r Resolver) endpoint(link string) transport.Endpoint {
 	return transport.Endpoint{Host: r.ADN.String(), Addrs: r.Addresses, Port: r.Port, Path: r.DoHPath, Link: link}
 }
 
-func (l lookup) close() {
-	for _, client := range l.group {
-		client.Close()
-	}
-}
+func (l lookup) close() { l.group.Close() }
 
 // A recordSet is the answer to one question.
 type recordSet struct {

@@ -34,7 +34,7 @@ func main() {
 func newRoot() *cobra.Command {
 	root := group("splitdns", "Encrypted DNS that still resolves a network's approved internal names",
 		newRun(), newStatus(), newExplain(), newQuery(), newWatch(), newRefresh(), newFlush(),
-		newPortal(), newOffer(), newDoctor(), newConfig(), newHost(), newService(), newVersion(), newCompletion(), newMan())
+		newPortal(), newOffer(), newDoctor(), newClaim(), newConfig(), newHost(), newService(), newVersion(), newCompletion(), newMan())
 	root.Version = buildVersion()
 	root.SetVersionTemplate("splitdns {{.Version}}\n")
 	root.SetHelpCommand(newHelp())

@@ -14,6 +14,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/verify"
 )
 
 // DefaultPath is the file that is read, if it exists, when no other is named.
@@ -116,9 +117,9 @@ func (c *Config) read(root *table) {
 	one(root, "portal", &c.Portal, oneOf("ask", "auto"))
 	c.Roots = readRoots(root)
 
-	verify := root.table("verify")
-	if many(verify, "methods", &c.Methods, oneOf("external", "dnssec", "iterative")) {
-		needSome(verify, "methods", c.Methods)
+	section := root.table("verify")
+	if many(section, "methods", &c.Methods, oneOf(verify.Names...)) {
+		needSome(section, "methods", c.Methods)
 	}
 	dnssec := root.table("dnssec")
 	one(dnssec, "trust_anchor_file", &c.TrustAnchors, root.doc.trustAnchors)

@@ -125,3 +125,12 @@ func (c *Config) listensOn(target netip.AddrPort) bool {
 		return own.Port() == target.Port() && (own.Addr() == to || own.Addr().IsUnspecified() && to.IsLoopback())
 	})
 }
+
+// Endpoints returns the upstream's endpoint, and the one for where UDP is blocked if it needs one.
+func (u Upstream) Endpoints() ([]transport.Endpoint, error) {
+	endpoint, err := transport.ParseEndpoint(u.URL, u.Addresses)
+	if fallback, ok := endpoint.Fallback(); ok {
+		return []transport.Endpoint{endpoint, fallback}, err
+	}
+	return []transport.Endpoint{endpoint}, err
+}

@@ -20,19 +20,13 @@ import (
 
 // ask sends a query for a beacon name, which gives nothing of the user's away.
 func (e *exam) ask(ctx context.Context, url string, addrs []netip.Addr) (*dns.Msg, error) {
-	endpoint, err := transport.ParseEndpoint(url, addrs)
+	endpoints, err := config.Upstream{URL: url, Addresses: addrs}.Endpoints()
 	if err != nil {
 		return nil, err
 	}
-	opts := transport.Options{Dial: e.dial, Roots: e.cfg.Roots}
-	group := transport.Group{transport.NewClient(endpoint, opts)}
-	if fallback, ok := endpoint.Fallback(); ok {
-		group = append(group, transport.NewClient(fallback, opts))
-	}
-	reply, _, err := group.Exchange(ctx, new(dns.Msg).SetQuestion(beacon.Name().FQDN(), dns.TypeA))
-	for _, client := range group {
-		client.Close()
-	}
+	group := transport.NewGroup(endpoints, transport.Options{Dial: e.dial, Roots: e.cfg.Roots})
+	defer group.Close()
+	reply, err := group.Ask(ctx, new(dns.Msg).SetQuestion(beacon.Name().FQDN(), dns.TypeA))
 	if err == nil && reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError {
 		err = errors.New("it answers " + dns.RcodeToString[reply.Rcode])
 	}

@@ -18,6 +18,27 @@ var errEmptyGroup = errors.New("no resolver to ask")
 // Client may be in many.
 type Group []*Client
 
+// NewGroup returns a Group with a new Client for each endpoint. The caller must close it.
+func NewGroup(endpoints []Endpoint, opts Options) (g Group) {
+	for _, e := range endpoints {
+		g = append(g, NewClient(e, opts))
+	}
+	return g
+}
+
+// Close closes every member.
+func (g Group) Close() {
+	for _, c := range g {
+		c.Close()
+	}
+}
+
+// Ask is Exchange for a caller to whom it does not matter who answers.
+func (g Group) Ask(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {
+	reply, _, err := g.Exchange(ctx, query)
+	return reply, err
+}
+
 // Exchange returns a reply to query, which the caller owns, and the member that
 // gave it. It sends the header, the question and the EDNS flags and options,
 // and never changes query. The reply has the query's id and question.

@@ -20,6 +20,9 @@ const (
 	dnssecTimeout   = 5 * time.Second
 )
 
+// Names are those of the methods.
+var Names = []string{"external", "dnssec", "iterative"}
+
 // Means are what the methods work with.
 type Means struct {
 	Upstream dnssec.Exchange
