@@ -1,15 +1,13 @@
 package main
 
 import (
-	"errors"
+	"encoding/json"
 	"fmt"
-	"io/fs"
 	"maps"
 	"net/netip"
 	"os"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -67,7 +65,7 @@ func newClaimShow() *cobra.Command {
 		if !known {
 			return usageError{fmt.Errorf("--format: %q is not one of %s", f.format, strings.Join(formats, ", "))}
 		}
-		for _, name := range slices.Concat(slices.Collect(maps.Values(formatFlags))...) {
+		for _, name := range slices.Sorted(slices.Values(slices.Concat(slices.Collect(maps.Values(formatFlags))...))) {
 			if flags.Changed(name) && !slices.Contains(allowed, name) {
 				return usageError{fmt.Errorf("--%s has no meaning for this --format", name)}
 			}
@@ -83,9 +81,15 @@ func newClaimShow() *cobra.Command {
 			return report(cmd, summarize(file.Claims), renderSummaries)
 		}
 		text, err := f.render(cmd, file)
-		if err == nil {
-			_, err = fmt.Fprint(cmd.OutOrStdout(), text)
+		if err != nil {
+			return err
 		}
+		if f.format == "pvd" { // it keeps the input's other keys, which may hold terminal controls
+			out := newPrinter(cmd.OutOrStdout())
+			out.json(json.RawMessage(text), "  ")
+			return out.err
+		}
+		_, err = fmt.Fprint(cmd.OutOrStdout(), text)
 		return err
 	}
 	return cmd
@@ -95,8 +99,8 @@ func (f showFlags) read(cmd *cobra.Command, path string) (publish.File, error) {
 	if !f.fromHex {
 		return readClaims(cmd, path, publish.ParseFile)
 	}
-	_, err := os.Stat(path)
-	if (errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENAMETOOLONG)) && strings.Trim(path, "0123456789abcdefABCDEFx: \n") == "" {
+	const header = 22 // hex digits; a shorter word is more likely a mistyped file name
+	if _, err := os.Stat(path); err != nil && len(path) >= header && strings.Trim(path, "0123456789abcdefABCDEFx: \n") == "" {
 		return publish.ParseHex([]byte(path))
 	}
 	return readClaims(cmd, path, publish.ParseHex)

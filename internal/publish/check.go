@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -180,7 +179,7 @@ func (k Checker) checkResolver(ctx context.Context, c claims.Claim, ds [][]byte)
 	checks := []ResolverCheck{{"certificate", true, fmt.Sprintf("%s has one for %s, valid until %s",
 		from.Endpoint(), strings.Join(leaf.Load().DNSNames, ", "), leaf.Load().NotAfter.UTC().Format(time.DateOnly))}}
 	if len(ds) > 0 {
-		detail, err := checkKeys(ctx, transport.Group{from}, c.Parent(), c.Domains()[0], ds)
+		detail, err := checkKeys(ctx, transport.Group{from}, c, ds)
 		if err != nil {
 			detail = err.Error()
 		}
@@ -189,17 +188,24 @@ func (k Checker) checkResolver(ctx context.Context, c claims.Claim, ds [][]byte)
 	return checks
 }
 
-func checkKeys(ctx context.Context, resolver transport.Group, parent, domain dnsname.Name, ds [][]byte) (string, error) {
-	validator, _, err := dnssec.NewApproved(ctx, resolver.Ask, parent, ds, nil)
+// checkKeys validates every claimed name, since each may be a zone with a key of its own.
+func checkKeys(ctx context.Context, resolver transport.Group, c claims.Claim, ds [][]byte) (string, error) {
+	validator, _, err := dnssec.NewApproved(ctx, resolver.Ask, c.Parent(), ds, nil)
 	if err != nil {
 		return "", err
 	}
-	result, err := validator.Resolve(ctx, resolver.Ask, dnssec.Query{Name: domain, Type: dns.TypeSOA, Follow: func(dnsname.Name) bool { return false }})
-	if err != nil {
-		return "", err
+	var details []string
+	for _, domain := range c.Domains() {
+		result, err := validator.Resolve(ctx, resolver.Ask, dnssec.Query{Name: domain, Type: dns.TypeSOA, Follow: func(dnsname.Name) bool { return false }})
+		if err != nil {
+			return "", fmt.Errorf("%s: %w", domain, err)
+		}
+		if result.State != dnssec.Secure {
+			return "", fmt.Errorf("%s: %s", domain, result.Reason)
+		}
+		if detail := fmt.Sprintf("in zone %s, %s", result.Chain[0].Zone, result.Chain[0].Detail); !slices.Contains(details, detail) {
+			details = append(details, detail)
+		}
 	}
-	if result.State != dnssec.Secure {
-		return "", errors.New(result.Reason)
-	}
-	return fmt.Sprintf("in zone %s, %s", result.Chain[0].Zone, result.Chain[0].Detail), nil
+	return strings.Join(details, "; "), nil
 }

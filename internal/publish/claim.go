@@ -10,7 +10,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"splitdns/claims"
@@ -67,7 +66,7 @@ func (d Draft) Claim() (c claims.Claim, warnings []string, err error) {
 			relative = wholeZone
 		case relative != wholeZone && strings.Contains(relative.String(), "*"):
 			return c, nil, fmt.Errorf("subdomain: %q has a wildcard, but a claimed name already covers all below it", text)
-		case !full && len(name.Labels()) > 1 && strings.HasSuffix(text, "."):
+		case !full && len(name.Labels()) > 1 && (strings.HasSuffix(text, ".") || topLabel(name) == topLabel(parent)):
 			warnings = append(warnings, fmt.Sprintf("%s is not within %s, so it is taken as %s%s", name, parent, name.FQDN(), parent))
 		}
 		subdomains = append(subdomains, relative)
@@ -84,13 +83,25 @@ func Doubts(c claims.Claim) (warnings []string) {
 		warnings = append(warnings, "no client will accept this claim: "+err.Error())
 	}
 	own, _ := c.Resolver().CutSuffix(c.Parent())
-	words := strings.FieldsFunc(own.String(), func(r rune) bool { return r == '.' || r == '-' })
+	words := func(text string) string { return "." + strings.ReplaceAll(text, "-", ".") + "." }
 	for _, sub := range c.Subdomains() {
-		if domain, _ := sub.Join(c.Parent()); c.Resolver().Within(domain) || slices.Contains(words, sub.Labels()[0]) {
-			return append(warnings, fmt.Sprintf("the resolver's name is public, in the verification record and its certificate, and %s reveals %s", c.Resolver(), domain))
+		domain, _ := sub.Join(c.Parent()) // claims.New has checked the length
+		switch {
+		case sub == wholeZone:
+		case sub.Within(c.Parent()) && !c.Parent().IsRoot():
+			warnings = append(warnings, fmt.Sprintf("subdomains are relative to the parent, so %s stands for %s", sub, domain))
+		case strings.Contains(sub.String(), "*"):
+			warnings = append(warnings, fmt.Sprintf("the * in %s is no wildcard; a claimed name already covers all below it", domain))
+		case c.Resolver().Within(domain) || strings.Contains(words(own.String()), words(sub.Labels()[0])):
+			warnings = append(warnings, fmt.Sprintf("the resolver's name is public, in the verification record and its certificate, and %s reveals %s", c.Resolver(), domain))
 		}
 	}
 	return warnings
+}
+
+func topLabel(name dnsname.Name) string {
+	text := name.String()
+	return text[strings.LastIndex(text, ".")+1:]
 }
 
 // A File is the claims that an operator has saved.
@@ -107,7 +118,7 @@ func ParseFile(data []byte) (f File, err error) {
 	list, label := data, ""
 	var object map[string]json.RawMessage
 	if json.Unmarshal(data, &object) == nil && object != nil {
-		if object["splitDnsClaims"] == nil && object["identifier"] == nil {
+		if object["splitDnsClaims"] == nil && (object["identifier"] == nil || object["resolver"] != nil) {
 			f.Claims = make([]claims.Claim, 1)
 			return f, f.Claims[0].UnmarshalJSON(data)
 		}
@@ -131,11 +142,23 @@ func ParseFile(data []byte) (f File, err error) {
 
 // ParseHex reads the body of a DHCP option, with or without separators between its octets.
 func ParseHex(text []byte) (File, error) {
-	digits := bytes.Join(bytes.Fields(bytes.ReplaceAll(bytes.ToLower(text), []byte(":"), nil)), nil)
-	body, err := hex.AppendDecode(nil, bytes.TrimPrefix(digits, []byte("0x")))
+	var digits []byte
+	for _, field := range bytes.Fields(bytes.ToLower(text)) {
+		groups := bytes.Split(bytes.TrimPrefix(field, []byte("0x")), []byte(":"))
+		for _, group := range groups {
+			if len(groups) > 1 && len(group) == 1 { // dhclient's leases leave out a leading zero
+				digits = append(digits, '0')
+			}
+			digits = append(digits, group...)
+		}
+	}
+	body, err := hex.AppendDecode(nil, digits)
 	if err != nil {
 		return File{}, fmt.Errorf("it is not pairs of hex digits: %s", strings.TrimPrefix(err.Error(), "encoding/hex: "))
 	}
 	c, err := claims.ParseDHCP(body)
-	return File{Claims: []claims.Claim{c}}, err
+	if err != nil {
+		return File{}, err
+	}
+	return File{Claims: []claims.Claim{c}}, nil
 }

@@ -59,8 +59,8 @@ func (s Service) dnr(adn dnsname.Name, v4 bool) ([]byte, error) {
 		return nil, errors.New("address: DHCPv4 can carry only IPv4 addresses; kea6 carries IPv6 ones")
 	case len(addresses) == 0:
 		return nil, errors.New("address: DHCPv6 can carry only IPv6 addresses; dnsmasq and kea4 carry IPv4 ones")
-	case len(addresses) > 255:
-		return nil, errors.New("address: there are too many")
+	case v4 && len(addresses) > 255:
+		return nil, errors.New("address: DHCPv4 can carry at most 63")
 	case v4:
 		return sized16(nil, slices.Concat(sized8(sized8(body, adn.AppendWire(nil)), addresses), s.params())), nil
 	}

@@ -12,8 +12,8 @@ import (
 	"splitdns/pvd"
 )
 
-// A Domain is what a PvD document needs beside its claims. What is zero is
-// taken from the document that the claims came in.
+// A Domain is what a PvD document needs beside its claims. An identifier or
+// prefixes left out are taken from the document that the claims came in.
 type Domain struct {
 	Identifier dnsname.Name
 	Prefixes   []netip.Prefix
@@ -51,10 +51,17 @@ func (f File) PvD(d Domain, now time.Time) (text string, warnings []string, err 
 		return "", nil, err
 	}
 	data, err := json.MarshalIndent(doc, "", "  ")
-	if err == nil {
-		_, err = pvd.ParseInfo(data, d.Identifier, now) // a client bans a PvD whose document it refuses
+	if err != nil {
+		return "", nil, err
 	}
-	return string(data) + "\n", warnings, err
+	info, err := pvd.ParseInfo(data, d.Identifier, now) // a client bans a PvD whose document it refuses
+	if err != nil {
+		return "", nil, fmt.Errorf("clients would refuse the document: %w", err)
+	}
+	for _, skipped := range info.Skipped {
+		warnings = append(warnings, fmt.Sprintf("clients will skip %s: %v", skipped.Path, skipped.Err))
+	}
+	return string(data) + "\n", warnings, nil
 }
 
 func set[T any](doc map[string]json.RawMessage, key string, value T) (err error) {
