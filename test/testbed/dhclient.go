@@ -5,6 +5,7 @@ package testbed
 import (
 	"fmt"
 	"os"
+	"strings"
 )
 
 // dhclientScript sets the leased address with its lifetime, and nothing else.
@@ -24,10 +25,32 @@ echo "script: $reason $new_ip_address$new_ip6_address"
 // It prints a line for each event, such as "script: RENEW 10.0.0.100".
 func (h *Host) Dhclient(family int, link string) *Process {
 	h.lab.t.Helper()
+	return h.dhclient(family, link, h.lab.File("dhclient.leases", ""))
+}
+
+// Lease takes a lease with dhclient, and returns its record of it, which lists
+// each option that came, whether asked for or not.
+func (h *Host) Lease(family int, link string) (lease string) {
+	h.lab.t.Helper()
+	file := h.lab.File("dhclient.leases", "")
+	p := h.dhclient(family, link, file)
+	defer p.Kill()
+	p.await(func() error {
+		text, err := os.ReadFile(file)
+		if lease = string(text); err == nil && !strings.Contains(lease, "\n}") {
+			return fmt.Errorf("no whole lease in %q", lease)
+		}
+		return err
+	})
+	return lease
+}
+
+func (h *Host) dhclient(family int, link, leases string) *Process {
+	h.lab.t.Helper()
 	script := h.lab.File("dhclient-script", dhclientScript)
 	h.lab.check(os.Chmod(script, 0o755))
 	p := h.Start("dhclient", fmt.Sprintf("-%d", family), "-d", "--no-pid", "-sf", script,
-		"-cf", h.lab.File("dhclient.conf", ""), "-lf", h.lab.File("dhclient.leases", ""), link)
+		"-cf", h.lab.File("dhclient.conf", ""), "-lf", leases, link)
 	p.AwaitOutput("script: BOUND")
 	return p
 }

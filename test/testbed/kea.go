@@ -3,6 +3,7 @@
 package testbed
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"os"
@@ -17,6 +18,7 @@ type KeaConfig struct {
 	Pool      string // "FIRST-LAST"
 	Renew     int    // seconds after which clients renew their 10-minute leases
 	Options   []Option
+	Member    string // JSON for the server's object, in place of Options
 }
 
 // Kea is ISC's DHCP server. It takes options of any length.
@@ -34,7 +36,7 @@ const keaConf = `{"Dhcp%[1]d": {
 	"multi-threading": {"enable-multi-threading": false},
 	"valid-lifetime": 600, "rebind-timer": 300, "renew-timer": %[5]d,
 	"subnet%[1]d": [{"id": 1, "interface": %[2]q, "subnet": %[3]q, "pools": [{"pool": %[4]q}]}],
-	"option-data": [%[6]s],
+	%[6]s,
 	"loggers": [{"name": "kea-dhcp%[1]d", "severity": "INFO", "output-options": [{"output": "stdout"}]}]
 }}`
 
@@ -71,5 +73,6 @@ func (k *Kea) confText() string {
 		unasked := k.family == 6 && o.Code == 11
 		options = append(options, fmt.Sprintf(`{"code": %d, "csv-format": false, "data": "%x", "always-send": %t}`, o.Code, o.Body, unasked))
 	}
-	return fmt.Sprintf(keaConf, k.family, c.Interface, c.Subnet, c.Pool, c.Renew, strings.Join(options, ",\n"))
+	member := cmp.Or(c.Member, `"option-data": [`+strings.Join(options, ",\n")+"]")
+	return fmt.Sprintf(keaConf, k.family, c.Interface, c.Subnet, c.Pool, c.Renew, member)
 }

@@ -48,5 +48,12 @@ func (s *PvDServer) Publish(info PvDInfo) {
 	l.t.Helper()
 	text, err := json.Marshal(info)
 	l.check(err)
-	l.check(os.Rename(l.File("pvd.json", string(text)), s.file))
+	s.PublishText(string(text))
+}
+
+// PublishText is Publish for a finished document.
+func (s *PvDServer) PublishText(text string) {
+	l := s.Host.lab
+	l.t.Helper()
+	l.check(os.Rename(l.File("pvd.json", text), s.file))
 }
