@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/miekg/dns"
+	"splitdns/internal/transport"
 )
 
 const (
@@ -74,10 +74,8 @@ func (a *Agent) probeUpstream(ctx context.Context, now time.Time) (wake time.Tim
 	})
 }
 
-// answers asks a question that holds nobody's name.
 func (g group) answers(ctx context.Context, patience time.Duration) bool {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	_, err := g.exchange(ctx, new(dns.Msg).SetQuestion(".", dns.TypeNS))
-	return err == nil
+	return transport.Group(g).Answers(ctx)
 }

@@ -39,6 +39,12 @@ func (g Group) Ask(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {
 	return reply, err
 }
 
+// Answers reports whether a member replies at all, to a query that holds nobody's name.
+func (g Group) Answers(ctx context.Context) bool {
+	_, err := g.Ask(ctx, probeQuery)
+	return err == nil
+}
+
 // Exchange returns a reply to query, which the caller owns, and the member that
 // gave it. It sends the header, the question and the EDNS flags and options,
 // and never changes query. The reply has the query's id and question.
@@ -133,6 +139,7 @@ type result struct {
 	reply *dns.Msg
 	from  *Client
 	err   error
+	probe bool // any reply will do
 }
 
 func ask(ctx context.Context, c *Client, query *dns.Msg) result {
@@ -140,10 +147,10 @@ func ask(ctx context.Context, c *Client, query *dns.Msg) result {
 	if err != nil {
 		return result{err: err}
 	}
-	return result{reply: reply, from: c}
+	return result{reply: reply, from: c, probe: query == probeQuery}
 }
 
 // final reports whether no other member could do better.
 func (r result) final() bool {
-	return r.err == nil && r.reply.Rcode != dns.RcodeServerFailure && r.reply.Rcode != dns.RcodeRefused
+	return r.err == nil && (r.probe || r.reply.Rcode != dns.RcodeServerFailure && r.reply.Rcode != dns.RcodeRefused)
 }

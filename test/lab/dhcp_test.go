@@ -87,7 +87,8 @@ func TestSystemDHCPClientKeepsItsLeaseAndARenewalMakesUsAskAgain(t *testing.T) {
 			o.Router.Advertise("lan", testbed.RA{Managed: true, Lifetime: hour})
 
 			// The client starts second, so it finds out if its port has been taken.
-			d := o.Join("")
+			// Until the route below exists the upstream is out of reach, which is no matter for DNSSEC here.
+			d := o.Join("[verify]\nmethods = [\"external\"]")
 			client := o.Laptop.Dhclient(tt.family, eth0)
 			o.Laptop.IP("route replace default via " + tt.gateway + " dev " + eth0 + " onlink")
 			awaitRoute(t, o, d, o.Local, tt.source, tt.source)

@@ -120,6 +120,6 @@ func wantNoVPNOnPhysicalLinks(t *testing.T, o *testbed.Office, sys *testbed.Syst
 		wantGetentNow(t, sys, name, public)
 		wantRoute(t, d, name, "upstream")
 	}
-	branch.Local.NeverAsked(o.Laptop, "elsewhere.org", "example.com")
+	branch.Local.NeverAsked(branch.Router, "elsewhere.org", "example.com") // NetworkManager may have taken the laptop's address
 	o.Local.NeverAsked(o.Laptop, "example.com")
 }

@@ -135,8 +135,10 @@ func wantAnswersBelow(t *testing.T, d *testbed.Daemon, domain, answer string) {
 	wantAnswer(t, d.Dig(names...), slices.Repeat([]string{answer}, count)...)
 }
 
+// These tests run apart from the others. They tell which protocol was used, and
+// a server that is starved of CPU rightly loses its queries to the next one.
+
 func TestEachTransportCarriesQueries(t *testing.T) {
-	t.Parallel()
 	for protocol := range transportURLs {
 		t.Run("upstream="+protocol, func(t *testing.T) {
 			t.Parallel()
@@ -158,7 +160,6 @@ func TestEachTransportCarriesQueries(t *testing.T) {
 }
 
 func TestBurstBeyondKnotsStreamLimitLosesNoQuery(t *testing.T) {
-	t.Parallel()
 	s, _ := joinFourWayLocal(t, "", "doq")
 	var queries strings.Builder
 	for i := range 500 {
@@ -171,7 +172,6 @@ func TestBurstBeyondKnotsStreamLimitLosesNoQuery(t *testing.T) {
 }
 
 func TestUpstreamFallsBackToTCPWhereUDPIsBlocked(t *testing.T) {
-	t.Parallel()
 	for protocol, fallback := range map[string]string{"doq": "dot", "h3": "h2"} {
 		for _, verdict := range []string{"drop", "reject"} {
 			t.Run(protocol+","+verdict, func(t *testing.T) {
@@ -193,7 +193,6 @@ func TestUpstreamFallsBackToTCPWhereUDPIsBlocked(t *testing.T) {
 }
 
 func TestLocalResolversOtherProtocolTakesOverWhereUDPIsBlocked(t *testing.T) {
-	t.Parallel()
 	offered := []string{"doq", "h3", "dot", "h2"}
 	for _, verdict := range []string{"drop", "reject"} {
 		t.Run(verdict, func(t *testing.T) {
