@@ -227,9 +227,6 @@ func (a *Agent) startAfresh(now time.Time) {
 	a.retry(now, func(*claim) bool { return true })
 }
 
-// Status returns all that the agent knows. The caller must not change its lists.
-func (a *Agent) Status() Status { return a.snapshot.Load().status }
-
 func (a *Agent) emit(kind, link, format string, args ...any) {
 	if a.opts.OnEvent != nil {
 		a.opts.OnEvent(Event{Time: time.Now(), Kind: kind, Link: link, Message: fmt.Sprintf(format, args...)})

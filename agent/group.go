@@ -32,7 +32,7 @@ func (g group) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string, e
 	if err != nil {
 		return nil, "", err
 	}
-	return reply, from.Endpoint().String(), nil
+	return reply, from.String(), nil
 }
 
 func (g group) exchange(ctx context.Context, query *dns.Msg) (*dns.Msg, error) {

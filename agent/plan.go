@@ -9,6 +9,7 @@ import (
 	"splitdns/dnsname"
 	"splitdns/internal/clock"
 	"splitdns/internal/dnssec"
+	"splitdns/internal/transport"
 	"splitdns/stubproxy"
 )
 
@@ -57,8 +58,9 @@ func (p *plan) note(domains []dnsname.Name, format string, args ...any) {
 // A snapshot is all that readers see of one state. It is immutable.
 type snapshot struct {
 	plan
-	table  *stubproxy.Table
-	status Status
+	table   *stubproxy.Table
+	status  Status
+	clients []*transport.Client // for their counters
 }
 
 // publish derives the route table and the status from the state.
@@ -72,10 +74,10 @@ func (a *Agent) publish() {
 	a.planWindow(&p)
 	a.planUpstream(&p)
 
-	s := &snapshot{p, stubproxy.NewTable(p.routes, p.holds), a.status()}
+	s := &snapshot{plan: p, table: stubproxy.NewTable(p.routes, p.holds), status: a.status()}
 	a.opts.OnTable(s.table)
+	s.clients = a.pool.sweep()
 	a.snapshot.Store(s)
-	a.pool.sweep()
 }
 
 func (a *Agent) planUpstream(p *plan) {

@@ -6,7 +6,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"sync"
+	"maps"
+	"slices"
 
 	"splitdns/discovery"
 	"splitdns/internal/transport"
@@ -18,7 +19,6 @@ type pool struct {
 	opts       transport.Options
 	clients    map[string]*pooled
 	generation int
-	closing    sync.WaitGroup
 }
 
 type pooled struct {
@@ -67,15 +67,17 @@ func checkPins(pins []discovery.Pin, certificate *x509.Certificate) error {
 	return errors.New("the certificate's key does not match the digest that the VPN gave")
 }
 
-// sweep closes the clients that were not asked for since the last sweep.
-func (p *pool) sweep() {
-	for key, c := range p.clients {
-		if !c.wanted {
-			p.closing.Go(c.Close) // a peer that does not read can delay it
+// sweep closes the clients that were not asked for since the last sweep, and returns the rest.
+func (p *pool) sweep() (kept []*transport.Client) {
+	for _, key := range slices.Sorted(maps.Keys(p.clients)) {
+		if c := p.clients[key]; c.wanted {
+			c.wanted, kept = false, append(kept, c.Client)
+		} else {
+			c.Close()
 			delete(p.clients, key)
 		}
-		c.wanted = false
 	}
+	return kept
 }
 
 func (p *pool) reset(chosen func(transport.Endpoint) bool) {
@@ -88,7 +90,6 @@ func (p *pool) reset(chosen func(transport.Endpoint) bool) {
 
 func (p *pool) close() {
 	for _, c := range p.clients {
-		p.closing.Go(c.Close)
+		c.Close()
 	}
-	p.closing.Wait()
 }

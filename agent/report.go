@@ -7,7 +7,25 @@ import (
 
 	"splitdns/discovery"
 	"splitdns/internal/clock"
+	"splitdns/stubproxy"
 )
+
+// Status returns all that the agent knows. The caller must not change its lists.
+func (a *Agent) Status() Status {
+	s := a.snapshot.Load()
+	status := s.status
+	status.Stats = Stats{Routes: []stubproxy.RouteStats{}, Resolvers: []ResolverStats{}}
+	for _, client := range s.clients {
+		replies, failures := client.Traffic()
+		stats := ResolverStats{client.String(), client.Endpoint().Link, replies.Count + failures, failures, replies}
+		if stats.Queries > 0 && !slices.ContainsFunc(status.Stats.Resolvers, func(other ResolverStats) bool {
+			return other.Resolver == stats.Resolver && other.Link == stats.Link
+		}) {
+			status.Stats.Resolvers = append(status.Stats.Resolvers, stats)
+		}
+	}
+	return status
+}
 
 func (a *Agent) status() Status {
 	s := Status{Upstreams: []UpstreamStatus{}, Links: []LinkStatus{}, Warnings: []Warning{}}

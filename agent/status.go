@@ -6,6 +6,7 @@ import (
 
 	"splitdns/discovery"
 	"splitdns/dnsname"
+	"splitdns/stubproxy"
 )
 
 // Status is a snapshot of all that the agent knows. It holds no salts, and no
@@ -15,6 +16,22 @@ type Status struct {
 	Links     []LinkStatus     `json:"links"`
 	Portal    PortalStatus     `json:"portal"`
 	Warnings  []Warning        `json:"warnings"`
+	Stats     Stats            `json:"stats"`
+}
+
+// Stats count queries.
+type Stats struct {
+	Routes    []stubproxy.RouteStats `json:"routes"`    // for whoever runs the stub to fill in
+	Resolvers []ResolverStats        `json:"resolvers"` // those in use that have been asked
+}
+
+// ResolverStats count the exchanges with a resolver by one protocol.
+type ResolverStats struct {
+	Resolver string            `json:"resolver"`
+	Link     string            `json:"link"`
+	Queries  uint64            `json:"queries"`
+	Failures uint64            `json:"failures"`
+	Latency  stubproxy.Latency `json:"latency"` // of the replies
 }
 
 // PortalStatus describes a captive portal, and portal mode.

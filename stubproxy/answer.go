@@ -30,10 +30,11 @@ type answer struct {
 	expires instant
 	ede     *dns.EDNS0_EDE
 
-	scope   *scope
-	from    string
-	aliases uint8         // CNAMEs in the answer
-	next    *dnsname.Name // where the chain of aliases goes on, if not to its end here
+	scope      *scope
+	from       string
+	unanswered bool          // a failure for want of any reply
+	aliases    uint8         // CNAMEs in the answer
+	next       *dnsname.Name // where the chain of aliases goes on, if not to its end here
 }
 
 // newAnswer packs msg, which must hold no OPT record.

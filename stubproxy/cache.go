@@ -23,7 +23,8 @@ type cache struct {
 type entry struct {
 	key        string
 	answer     *answer
-	used       atomic.Bool
+	used       atomic.Bool  // since the last sweep
+	hits       atomic.Int32 // counted up to popularHits; one more once a refresh has started
 	prev, next *entry
 }
 
@@ -35,18 +36,32 @@ func (e *entry) size() int {
 	return size
 }
 
-// get returns the answer under key, unless it or its route has expired.
-func (c *cache) get(key []byte, now instant) *answer {
-	c.mu.RLock()
-	e := c.entries[string(key)]
-	c.mu.RUnlock()
-	if e == nil || now >= e.answer.expires || e.answer.scope.lapsed(now) {
-		return nil
-	}
+// hit counts a use of the entry, and reports whether it is popular.
+func (e *entry) hit() (popular bool) {
 	if !e.used.Load() {
 		e.used.Store(true)
 	}
-	return e.answer
+	hits := e.hits.Load()
+	if hits < popularHits && e.hits.CompareAndSwap(hits, hits+1) {
+		hits++
+	}
+	return hits == popularHits
+}
+
+// claimRefresh is true once for a popular entry.
+func (e *entry) claimRefresh() bool { return e.hits.CompareAndSwap(popularHits, popularHits+1) }
+
+// get returns the entry under key, which may have expired, or nil.
+func (c *cache) get(key []byte) *entry {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.entries[string(key)]
+}
+
+func (c *cache) size() (entries, bytes int) {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return len(c.entries), c.bytes
 }
 
 // put stores an answer if current holds. Checking that under the lock keeps an
@@ -83,6 +98,9 @@ func (c *cache) purge(change func(), unwanted func(key string, a *answer) bool) 
 		if unwanted(key, e.answer) {
 			c.remove(e)
 		}
+	}
+	if len(c.entries) == 0 {
+		c.entries = nil // a map never shrinks
 	}
 }
 

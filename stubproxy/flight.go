@@ -63,10 +63,18 @@ func (v *view) permits(key flightKey) bool {
 
 // fetch gets and caches the answer to q through a route of v. It returns nil
 // if the route has changed meanwhile: an authority that has ended gives no answer.
-func (p *Proxy) fetch(ctx context.Context, v *view, route *Route, q question) *answer {
+func (p *Proxy) fetch(ctx context.Context, v *view, route *Route, q question, cacheKey string) *answer {
+	s, limit := v.scopes[route.ID], int32(maxPerRoute)
+	if s.kind == Upstream {
+		limit = maxUpstream
+	}
+	defer s.inFlight.Add(-1)
+	if s.inFlight.Add(1) > limit {
+		return p.overloaded()
+	}
 	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
 	defer cancel()
-	key := flightKey{q, v.scopes[route.ID]}
+	key := flightKey{q, s}
 	f, isNew := p.flights.join(key, cancel)
 	if !isNew {
 		<-f.done
@@ -81,7 +89,12 @@ func (p *Proxy) fetch(ctx context.Context, v *view, route *Route, q question) *a
 	if ctx.Err() == context.Canceled {
 		return nil
 	}
-	p.cache.put(q.key(), a, func() bool {
+	if a.unanswered {
+		s.silentAt.Store(int64(p.now()))
+	} else {
+		s.silentAt.Store(0)
+	}
+	p.cache.put(cacheKey, a, func() bool {
 		current := p.view.Load()
 		if !a.scope.lapsed(p.now()) && (current == v || current.permits(key) && current.confirms(a)) {
 			f.answer = a

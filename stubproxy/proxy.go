@@ -20,14 +20,14 @@ type Proxy struct {
 	start    time.Time
 	cache    cache
 	inFlight atomic.Int32
+	waiting  atomic.Int32 // of those, on a hold
+	counters counters
 	flights  flights
 	clients  clients
 	observer atomic.Pointer[func(Result)]
 
 	change sync.Mutex // serialises the writers of view
 	view   atomic.Pointer[view]
-
-	refused struct{ queries, clients atomic.Uint64 }
 }
 
 // A view is a table in use.
@@ -42,6 +42,9 @@ type scope struct {
 	id      string
 	kind    Kind
 	expires atomic.Int64 // an instant
+
+	inFlight atomic.Int32
+	silentAt atomic.Int64 // the instant when its resolver last gave no reply; zero if it has replied since
 }
 
 func (s *scope) lapsed(now instant) bool { return now >= instant(s.expires.Load()) }
@@ -70,8 +73,8 @@ func (p *Proxy) SetTable(table *Table) (rerouted bool) {
 		return false
 	}
 	p.cache.purge(func() { p.view.Store(next) }, func(key string, a *answer) bool {
-		name, rest, _ := dnsname.Cut([]byte(key))
-		return !table.Owns(a.scope.id, name, be.Uint16(rest)) || !next.confirms(a)
+		q := questionOf(key)
+		return !table.Owns(a.scope.id, q.name, q.qtype) || !next.confirms(a)
 	})
 	p.flights.divert(next)
 	return true
@@ -132,15 +135,4 @@ func (p *Proxy) result(q question, o outcome, began instant) Result {
 		reply.SetEdns0(udpSize, false).IsEdns0().Option = []dns.EDNS0{o.ede}
 	}
 	return Result{q.name, q.qtype, reply, o.route, o.from, o.cached, now - began}
-}
-
-// Stats are counts since the proxy was made.
-type Stats struct {
-	RefusedQueries uint64 // because too many were in flight
-	RefusedClients uint64 // because too many TCP connections were busy
-}
-
-// Stats returns the proxy's counters.
-func (p *Proxy) Stats() Stats {
-	return Stats{p.refused.queries.Load(), p.refused.clients.Load()}
 }

@@ -133,6 +133,12 @@ func (q question) key() string {
 	return string(append(be.AppendUint16(key, q.qtype), byte(q.variant)))
 }
 
+// questionOf undoes key.
+func questionOf(key string) question {
+	name, rest, _ := dnsname.Cut([]byte(key))
+	return question{name, be.Uint16(rest), variant(rest[2])}
+}
+
 // message returns the query that a resolver is sent.
 func (q question) message() *dns.Msg {
 	return &dns.Msg{

@@ -1,6 +1,7 @@
 package stubproxy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -21,6 +22,7 @@ type outcome struct {
 	*answer
 	route  Kind
 	cached bool
+	stale  bool
 }
 
 // resolve answers q, following aliases from one route into the next.
@@ -30,25 +32,25 @@ func (p *Proxy) resolve(ctx context.Context, q question) outcome {
 		return first
 	}
 	whole, msg := first, first.message(p.now())
-	leg, aliases := first, int(first.aliases)
+	leg, aliases, ede := first, int(first.aliases), first.ede
 	for leg.next != nil {
 		leg = p.resolveLeg(ctx, question{*leg.next, q.qtype, q.variant})
 		if aliases += int(leg.aliases); aliases > maxAliases {
 			leg.answer = failure(dns.ExtendedErrorCodeOther, errAliasLoop.Error())
 		}
 		if leg.failed() {
-			return outcome{leg.answer, first.route, false}
+			return outcome{answer: leg.answer, route: first.route}
 		}
 		more := leg.message(p.now())
 		msg.Answer, msg.Ns, msg.Extra = append(msg.Answer, more.Answer...), append(msg.Ns, more.Ns...), more.Extra
 		msg.Rcode, msg.AuthenticatedData = more.Rcode, msg.AuthenticatedData && more.AuthenticatedData
-		whole.cached = whole.cached && leg.cached
+		whole.cached, whole.stale, ede = whole.cached && leg.cached, whole.stale || leg.stale, cmp.Or(ede, leg.ede)
 	}
 	joined, err := newAnswer(q, msg, p.now())
 	if err != nil {
 		joined = failure(dns.ExtendedErrorCodeInvalidData, err.Error())
 	}
-	joined.from, whole.answer = first.from, joined
+	joined.from, joined.ede, whole.answer = first.from, cmp.Or(joined.ede, ede), joined
 	return whole
 }
 
@@ -56,16 +58,23 @@ func (p *Proxy) resolve(ctx context.Context, q question) outcome {
 func (p *Proxy) resolveLeg(ctx context.Context, q question) outcome {
 	key := q.key()
 	for range maxReroutes {
-		if a := p.cache.get([]byte(key), p.now()); a != nil {
-			return outcome{a, a.scope.kind, true}
+		if a := p.cached([]byte(key), p.now()); a != nil {
+			return outcome{answer: a, route: a.scope.kind, cached: true}
 		}
 		v, route, open := p.awaitRoute(ctx, q)
 		if !open {
 			return outcome{answer: failure(dns.ExtendedErrorCodeNotReady,
-				"the claim on this name has lapsed and could not be verified again; see splitdns status"), route: Claim}
+				"the claim on this name has no proof at present; see splitdns status"), route: Claim}
 		}
-		if a := p.fetch(ctx, v, route, q); a != nil {
-			return outcome{a, route.Kind, false}
+		o := outcome{route: route.Kind}
+		if old := p.stale(key, v.scopes[route.ID]); old != nil && v.Owns(route.ID, q.name, q.qtype) {
+			o.answer, o.stale = p.fetchOrStale(q, key, old)
+			o.cached = o.stale
+		} else {
+			o.answer = p.fetch(ctx, v, route, q, key)
+		}
+		if o.answer != nil {
+			return o
 		}
 	}
 	return outcome{answer: failure(dns.ExtendedErrorCodeNotReady, "the route of this name keeps changing")}
@@ -83,6 +92,11 @@ func (p *Proxy) awaitRoute(ctx context.Context, q question) (v *view, route *Rou
 		}
 		if timeout == nil {
 			timeout = time.After(holdWait)
+			defer p.waiting.Add(-1)
+			if p.waiting.Add(1) > maxWaiting {
+				p.counters.refusedQueries.Add(1)
+				return v, route, false
+			}
 		}
 		select {
 		case <-v.replaced:
@@ -100,6 +114,7 @@ func (p *Proxy) exchange(ctx context.Context, v *view, route *Route, q question)
 	reply, from, err := route.Resolver.Resolve(ctx, q.message())
 	if err != nil {
 		a = failure(dns.ExtendedErrorCodeNoReachableAuthority, fmt.Sprintf("%s route: %v", route.Kind, err))
+		a.unanswered = true
 	} else if a, err = v.accept(route, q, reply, p.now()); err != nil {
 		a = failure(dns.ExtendedErrorCodeInvalidData, fmt.Sprintf("%s: %v", from, err))
 	}

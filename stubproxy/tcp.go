@@ -37,7 +37,7 @@ func (p *Proxy) ServeTCP(ctx context.Context, ln net.Listener) error {
 		c := &client{conn: conn, pipelined: make(chan struct{}, maxPipelined)}
 		c.lastQuery.Store(int64(p.now()))
 		if !p.clients.admit(c) {
-			p.refused.clients.Add(1)
+			p.counters.refusedClients.Add(1)
 			conn.Close()
 			continue
 		}

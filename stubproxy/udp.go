@@ -6,29 +6,76 @@ import (
 	"sync"
 )
 
+const (
+	batchSize    = 32
+	socketBuffer = 1 << 20 // for bursts; the system may grant less
+)
+
+// A datagram is a query or a reply, and its client.
+type datagram struct {
+	data   []byte
+	client peer
+}
+
 // ServeUDP answers queries on conn until ctx ends, and closes it.
+//
+// A system call costs more than a cache hit, so datagrams are read and written
+// in batches. Hits are answered on this goroutine, without allocating.
 func (p *Proxy) ServeUDP(ctx context.Context, conn *net.UDPConn) error {
-	var pending sync.WaitGroup
-	defer pending.Wait()
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	_ = conn.SetReadBuffer(socketBuffer)
+	socket, err := newBatchSocket(conn)
+	if err != nil {
+		return err
+	}
 
-	in, out := make([]byte, 4096), make([]byte, 0, udpSize)
+	var sending, pending sync.WaitGroup
+	late := make(chan datagram, batchSize)
+	sending.Go(func() { sendLate(socket.another(), late) })
+	defer sending.Wait()
+	defer close(late)
+	defer pending.Wait()
+
+	var replies [batchSize]datagram
+	for i := range replies {
+		replies[i].data = make([]byte, 0, udpSize)
+	}
 	for {
-		n, client, err := conn.ReadFromUDPAddrPort(in)
+		queries, err := socket.read()
 		if err != nil {
 			return unlessDone(ctx, err)
 		}
-		r, ok := parseRequest(in[:n], true)
-		if !ok {
-			continue
+		ready, now := 0, p.now()
+		for i := range queries {
+			r, ok := parseRequest(queries[i].data, true)
+			if !ok {
+				continue
+			}
+			if reply, ok := p.answerNow(replies[ready].data[:0], &r, now); ok {
+				replies[ready] = datagram{reply, queries[i].client}
+				ready++
+			} else {
+				p.deferUDP(ctx, r, queries[i].client, &pending, late)
+			}
 		}
-		// A reply that cannot be sent is one more lost datagram.
-		if reply, ok := p.answerNow(out, &r, p.now()); ok {
-			_, _ = conn.WriteToUDPAddrPort(reply, client)
-		} else {
-			pending.Go(func() { _, _ = conn.WriteToUDPAddrPort(p.answerLater(ctx, nil, r), client) })
+		socket.write(replies[:ready])
+	}
+}
+
+func (p *Proxy) deferUDP(ctx context.Context, r request, client peer, pending *sync.WaitGroup, late chan<- datagram) {
+	pending.Go(func() { late <- datagram{p.answerLater(ctx, nil, r), client} })
+}
+
+// sendLate sends the replies that took an exchange, as many at once as are ready.
+func sendLate(socket *batchSocket, late <-chan datagram) {
+	batch := make([]datagram, 0, batchSize)
+	for reply := range late {
+		batch = append(batch[:0], reply)
+		for len(late) > 0 && len(batch) < batchSize {
+			batch = append(batch, <-late)
 		}
+		socket.write(batch)
 	}
 }
 

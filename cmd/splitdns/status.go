@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"splitdns/agent"
+	"splitdns/stubproxy"
 )
 
 // maxNamesShown keeps a claim to about a line; --json has all of its names.
@@ -51,6 +52,8 @@ func renderStatus(out *printer, status agent.Status, now time.Time) {
 		out.line(cell{"No links are being watched.", dim})
 	}
 
+	renderStats(out, status.Stats)
+
 	if len(status.Warnings) > 0 {
 		var rows [][]cell
 		for _, w := range status.Warnings {
@@ -59,6 +62,27 @@ func renderStatus(out *printer, status agent.Status, now time.Time) {
 		out.line()
 		out.line(cell{"Warnings", bold})
 		out.table("  ", rows)
+	}
+}
+
+func renderStats(out *printer, stats agent.Stats) {
+	var rows [][]cell
+	add := func(kind, name string, queries, failures uint64, cached string, latency stubproxy.Latency) {
+		if queries > 0 {
+			rows = append(rows, []cell{{kind, dim}, plain(name), plain(fmt.Sprint(queries)), plain(cached), plain(fmt.Sprint(failures)),
+				plain(fmt.Sprintf("%.1f ms", latency.MeanMS))})
+		}
+	}
+	for _, r := range stats.Routes {
+		add("route", r.Route, r.Queries, r.Failures, fmt.Sprint(r.CacheHits), r.Latency)
+	}
+	for _, r := range stats.Resolvers {
+		add("resolver", strings.TrimSuffix(r.Resolver+" on "+r.Link, " on "), r.Queries, r.Failures, "", r.Latency)
+	}
+	if len(rows) > 0 {
+		out.line()
+		out.line(cell{"Traffic", bold})
+		out.table("  ", append([][]cell{{{}, {}, {"queries", dim}, {"cached", dim}, {"failed", dim}, {"mean wait", dim}}}, rows...))
 	}
 }
 

@@ -27,6 +27,7 @@ const ToNetwork = "network"
 type Config struct {
 	Listen          []netip.AddrPort
 	ControlSocket   string
+	MetricsListen   netip.AddrPort // invalid for none
 	Interfaces      []string       // globs as in path.Match; none turns discovery off
 	HostIntegration string         // "auto", "resolved", "resolv.conf" or "none"
 	Portal          string         // "ask" or "auto"
@@ -112,6 +113,7 @@ func (c *Config) read(root *table) {
 		needSome(root, "listen", c.Listen)
 	}
 	one(root, "control_socket", &c.ControlSocket, root.doc.socketPath)
+	one(root, "metrics_listen", &c.MetricsListen, metricsAddress)
 	many(root, "interfaces", &c.Interfaces, glob)
 	one(root, "host_integration", &c.HostIntegration, oneOf("auto", "resolved", "resolv.conf", "none"))
 	one(root, "portal", &c.Portal, oneOf("ask", "auto"))

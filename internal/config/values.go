@@ -62,6 +62,14 @@ func listenAddress(text string) (netip.AddrPort, error) {
 	return netip.AddrPortFrom(at.Addr().Unmap(), at.Port()), nil
 }
 
+func metricsAddress(text string) (netip.AddrPort, error) {
+	at, err := netip.ParseAddrPort(text)
+	if text != "" && (err != nil || at.Port() == 0) {
+		return at, fmt.Errorf(`%q is not an IP address and port, such as "127.0.0.1:9153"`, text)
+	}
+	return at, nil
+}
+
 // resolve makes a path absolute, starting from the configuration's directory.
 func (d *document) resolve(text string) (string, error) {
 	if text == "" || filepath.IsAbs(text) {

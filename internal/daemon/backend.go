@@ -23,7 +23,8 @@ func (b backend) Status() agent.Status {
 	if warning := b.reloadWarning.Load(); warning != nil {
 		status.Warnings = append(status.Warnings, *warning)
 	}
-	if stats := b.proxy.Stats(); stats.RefusedQueries+stats.RefusedClients > 0 {
+	stats := b.proxy.Stats()
+	if status.Stats.Routes = stats.Routes; stats.RefusedQueries+stats.RefusedClients > 0 {
 		status.Warnings = append(status.Warnings, agent.Warning{Code: "overload", Message: fmt.Sprintf(
 			"Since the start, %d queries and %d TCP connections were refused because too many were in flight.",
 			stats.RefusedQueries, stats.RefusedClients)})

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"runtime/debug"
 	"sync/atomic"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -39,6 +40,7 @@ type Daemon struct {
 	system  *system
 	events  *events
 	control net.Listener
+	metrics net.Listener // nil unless configured
 	udp     []*net.UDPConn
 	tcp     []net.Listener
 
@@ -83,6 +85,7 @@ func (d *Daemon) refresh() {
 func (d *Daemon) flush() {
 	d.proxy.Flush()
 	d.system.flush()
+	debug.FreeOSMemory()
 }
 
 // Open opens all sockets, so that whatever can fail at the start has failed
@@ -102,6 +105,11 @@ func Open(opts Options) (_ *Daemon, err error) {
 	for _, addr := range opts.Config.Listen {
 		if err := d.listen(addr); err != nil {
 			return nil, fmt.Errorf("cannot listen on %s: %w", addr, explainListen(err))
+		}
+	}
+	if addr := opts.Config.MetricsListen; addr.IsValid() {
+		if d.metrics, err = net.Listen("tcp", addr.String()); err != nil {
+			return nil, fmt.Errorf("metrics_listen: %w", err)
 		}
 	}
 	d.system = &system{Integration: host.NewIntegration(opts.Config.HostIntegration, d.Addr(), opts.Log, d.settingsChanged), log: opts.Log}
@@ -151,6 +159,9 @@ func (d *Daemon) Run(ctx context.Context, tasks ...func(context.Context) error) 
 		parts.Go(func() error { return d.proxy.ServeUDP(ctx, d.udp[i]) })
 		parts.Go(func() error { return d.proxy.ServeTCP(ctx, d.tcp[i]) })
 		d.opts.Log.Info("listening", "address", d.udp[i].LocalAddr())
+	}
+	if d.metrics != nil {
+		tasks = append(tasks, d.serveMetrics)
 	}
 	for _, task := range tasks {
 		parts.Go(func() error { return task(ctx) })

@@ -44,8 +44,10 @@ func explainListen(err error) error {
 }
 
 func (d *Daemon) close() {
-	if d.control != nil {
-		d.control.Close()
+	for _, ln := range []net.Listener{d.control, d.metrics} {
+		if ln != nil {
+			ln.Close()
+		}
 	}
 	for i := range d.udp {
 		d.udp[i].Close()

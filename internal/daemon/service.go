@@ -80,8 +80,9 @@ func (d *Daemon) reload() {
 	d.opts.Log.Info("the configuration is reloaded")
 
 	var warning *agent.Warning
-	if old := d.opts.Config; !slices.Equal(cfg.Listen, old.Listen) || cfg.ControlSocket != old.ControlSocket || cfg.HostIntegration != old.HostIntegration {
-		warning = &agent.Warning{Code: "restart-needed", Message: "A change of listen, control_socket or host_integration takes a restart."}
+	if old := d.opts.Config; !slices.Equal(cfg.Listen, old.Listen) || cfg.ControlSocket != old.ControlSocket ||
+		cfg.MetricsListen != old.MetricsListen || cfg.HostIntegration != old.HostIntegration {
+		warning = &agent.Warning{Code: "restart-needed", Message: "A change of listen, control_socket, metrics_listen or host_integration takes a restart."}
 		d.opts.Log.Warn(warning.Message)
 	}
 	d.reloadWarning.Store(warning)

@@ -9,9 +9,12 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/miekg/dns"
+
+	"splitdns/internal/meter"
 )
 
 // Options are what a Client takes from its surroundings.
@@ -28,10 +31,14 @@ type Options struct {
 // first needed, and is safe for concurrent use.
 type Client struct {
 	dialer
+	name     string
 	open     opener
 	onChange func()
 	life     context.Context // ends at Close
 	end      context.CancelFunc
+
+	replies  meter.Meter
+	failures atomic.Uint64
 
 	mu      sync.Mutex
 	epoch   int          // counts Resets, so that news from an old network is ignored
@@ -56,6 +63,7 @@ func NewClient(e Endpoint, opts Options) *Client {
 			MinVersion:         tls.VersionTLS12,
 			ClientSessionCache: tls.NewLRUClientSessionCache(1),
 		}},
+		name:     e.String(),
 		open:     openers[e.Protocol],
 		onChange: opts.OnChange,
 		addrs:    interleave(e.Addrs),
@@ -73,6 +81,14 @@ func NewClient(e Endpoint, opts Options) *Client {
 
 // Endpoint returns what the Client was made for.
 func (c *Client) Endpoint() Endpoint { return c.endpoint }
+
+// String returns the endpoint's URL.
+func (c *Client) String() string { return c.name }
+
+// Traffic returns how long the replies so far took, and how many queries got none.
+func (c *Client) Traffic() (replies meter.Latency, failures uint64) {
+	return c.replies.Read(), c.failures.Load()
+}
 
 // Reset tells the Client that the network changed. It forgets its health and
 // uses a new connection from now on. Queries in flight finish on the old one,
@@ -103,6 +119,7 @@ func (c *Client) exchange(ctx context.Context, query *dns.Msg) (*dns.Msg, error)
 		return nil, fmt.Errorf("pack query: %w", err)
 	}
 	var reply *dns.Msg
+	began := time.Now()
 	switch {
 	case c.endpoint.Protocol == Do53:
 		reply, err = c.exchangePlain(ctx, req)
@@ -112,8 +129,12 @@ func (c *Client) exchange(ctx context.Context, query *dns.Msg) (*dns.Msg, error)
 		return nil, fmt.Errorf("protocol %q: %w", c.endpoint.Protocol, errors.ErrUnsupported)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", c.endpoint, err)
+		if !errors.Is(err, context.Canceled) {
+			c.failures.Add(1)
+		}
+		return nil, fmt.Errorf("%s: %w", c.name, err)
 	}
+	c.replies.Add(time.Since(began))
 	restore(reply, query)
 	return reply, nil
 }
