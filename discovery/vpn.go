@@ -8,15 +8,19 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"strings"
+	"unicode"
 
 	"splitdns/claims"
 	"splitdns/internal/jsonlimit"
 	"splitdns/internal/svcb"
 )
 
-var validOfferID = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.@:-]{0,63}$`)
+func validOfferID(id string) bool {
+	return len(id) <= 64 && id[0] != '-' && !strings.ContainsFunc(id, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_.@:-", r)
+	})
+}
 
 // ParseVPN decodes the JSON in which a VPN client's hook hands over a link's
 // resolvers and claims. The offer's Origin is its id. Any fault refuses the
@@ -40,7 +44,7 @@ func ParseVPN(data []byte) (link string, offer Offer, err error) {
 	if link == "" {
 		return "", Offer{}, errors.New("interface: it is missing")
 	}
-	if !validOfferID.MatchString(offer.Origin) {
+	if !validOfferID(offer.Origin) {
 		return "", Offer{}, fmt.Errorf("id: %q is not up to 64 letters, digits and _.@:-", offer.Origin)
 	}
 

@@ -1,6 +1,10 @@
 package stubproxy
 
-import "github.com/miekg/dns"
+import (
+	"slices"
+
+	"github.com/miekg/dns"
+)
 
 // appendReply appends a's reply to r: a copy of the answer with the client's
 // id, flags and spelling of the question, and an OPT record made afresh.
@@ -16,7 +20,7 @@ func (r *request) appendReply(b []byte, a *answer, now instant) []byte {
 		return r.appendEmpty(b, flags|flagTC, nil)
 	}
 	start := len(b)
-	b = a.appendAged(b, now)
+	b = a.appendAged(slices.Grow(b, len(a.wire)+optSize), now)
 	r.putHeader(b[start:], flags)
 	copy(b[start+headerSize:], r.question)
 	return r.appendOPT(b, start, a.ede)

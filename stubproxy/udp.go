@@ -3,6 +3,7 @@ package stubproxy
 import (
 	"context"
 	"net"
+	"runtime"
 	"sync"
 )
 
@@ -30,12 +31,13 @@ func (p *Proxy) ServeUDP(ctx context.Context, conn *net.UDPConn) error {
 		return err
 	}
 
-	var sending, pending sync.WaitGroup
+	var sending sync.WaitGroup
+	var pending workers
 	late := make(chan datagram, batchSize)
 	sending.Go(func() { sendLate(socket.another(), late) })
 	defer sending.Wait()
 	defer close(late)
-	defer pending.Wait()
+	defer pending.wait()
 
 	var replies [batchSize]datagram
 	for i := range replies {
@@ -63,8 +65,9 @@ func (p *Proxy) ServeUDP(ctx context.Context, conn *net.UDPConn) error {
 	}
 }
 
-func (p *Proxy) deferUDP(ctx context.Context, r request, client peer, pending *sync.WaitGroup, late chan<- datagram) {
-	pending.Go(func() { late <- datagram{p.answerLater(ctx, nil, r), client} })
+// deferUDP is a function of its own so that only a miss moves r to the heap.
+func (p *Proxy) deferUDP(ctx context.Context, r request, client peer, pending *workers, late chan<- datagram) {
+	pending.run(func() { late <- datagram{p.answerLater(ctx, nil, r), client} })
 }
 
 // sendLate sends the replies that took an exchange, as many at once as are ready.
@@ -72,6 +75,9 @@ func sendLate(socket *batchSocket, late <-chan datagram) {
 	batch := make([]datagram, 0, batchSize)
 	for reply := range late {
 		batch = append(batch[:0], reply)
+		if len(late) == 0 {
+			runtime.Gosched() // replies that are about to be ready get to join this batch
+		}
 		for len(late) > 0 && len(batch) < batchSize {
 			batch = append(batch, <-late)
 		}

@@ -54,6 +54,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
+	limitMemory()
 	tasks := []func(context.Context) error{d.links.run, d.integrate, d.hangups(), d.feedWatchdog, d.watchClock}
 	if opts.Config.HostIntegration != "none" {
 		tasks = append(tasks, d.watchResume)

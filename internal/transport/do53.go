@@ -64,7 +64,7 @@ func (d *dialer) askPlain(ctx context.Context, network string, addr netip.Addr, 
 	var read func() ([]byte, error)
 	if network == "tcp" {
 		r := bufio.NewReader(conn)
-		read = func() ([]byte, error) { return readFrame(r) }
+		read = func() ([]byte, error) { return readFrame(r, nil) }
 	} else {
 		out = out[2:] // a datagram needs no length
 		buf := make([]byte, dns.DefaultMsgSize)

@@ -9,6 +9,7 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"runtime"
 	"sync"
 
 	"github.com/miekg/dns"
@@ -29,7 +30,12 @@ type dotSession struct {
 
 type dotCall struct {
 	request
-	reply chan []byte // closed if the session fails
+	reply chan dotReply // closed if the session fails
+}
+
+type dotReply struct {
+	msg *dns.Msg
+	err error
 }
 
 func openDoT(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
@@ -44,17 +50,17 @@ func openDoT(ctx context.Context, d *dialer, addr netip.Addr) (session, error) {
 }
 
 func (s *dotSession) exchange(ctx context.Context, req request) (*dns.Msg, error) {
-	call := dotCall{req, make(chan []byte, 1)}
+	call := dotCall{req, make(chan dotReply, 1)}
 	id, err := s.send(call)
 	if err != nil {
 		return nil, err
 	}
 	select {
-	case wire, ok := <-call.reply:
+	case reply, ok := <-call.reply:
 		if !ok {
 			return nil, s.err
 		}
-		return unpack(wire)
+		return reply.msg, reply.err
 	case <-ctx.Done():
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -91,9 +97,13 @@ func (s *dotSession) send(call dotCall) (id uint16, err error) {
 func (s *dotSession) write() {
 	var batch []byte
 	for range s.wake {
+		runtime.Gosched() // queries that are about to be sent get to join this write
 		s.mu.Lock()
 		batch, s.out = s.out, batch[:0]
 		s.mu.Unlock()
+		if len(batch) == 0 {
+			continue
+		}
 		if _, err := s.conn.Write(batch); err != nil {
 			s.fail(err)
 			return
@@ -103,8 +113,9 @@ func (s *dotSession) write() {
 
 func (s *dotSession) read() {
 	r := bufio.NewReader(s.conn)
+	buffer := make([]byte, udpSize) // unpack copies what it keeps
 	for {
-		wire, err := readFrame(r)
+		wire, err := readFrame(r, buffer)
 		if err == nil && len(wire) < headerLen {
 			err = errors.New("malformed reply")
 		}
@@ -116,7 +127,8 @@ func (s *dotSession) read() {
 		s.mu.Lock()
 		if call, ok := s.pending[id]; ok && call.answeredBy(wire, id) {
 			delete(s.pending, id)
-			call.reply <- wire
+			msg, err := unpack(wire)
+			call.reply <- dotReply{msg, err}
 		}
 		s.mu.Unlock()
 	}

@@ -83,12 +83,14 @@ func (r request) appendFrame(b []byte, id uint16) []byte {
 	return append(b, r.wire[2:]...)
 }
 
-func readFrame(r *bufio.Reader) ([]byte, error) {
+// readFrame reads into buffer, if that is large enough.
+func readFrame(r *bufio.Reader, buffer []byte) ([]byte, error) {
 	length, err := r.Peek(2)
 	if err != nil {
 		return nil, err
 	}
-	frame := make([]byte, 2+int(binary.BigEndian.Uint16(length)))
+	size := 2 + int(binary.BigEndian.Uint16(length))
+	frame := slices.Grow(buffer[:0], size)[:size]
 	_, err = io.ReadFull(r, frame)
 	return frame[2:], err
 }
