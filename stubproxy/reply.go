@@ -39,6 +39,9 @@ func (r *request) appendRefusal(b []byte) []byte {
 }
 
 func (r *request) appendEmpty(b []byte, flags uint16, ede *dns.EDNS0_EDE) []byte {
+	if ede != nil && headerSize+len(r.question)+r.optSize(ede) > r.limit {
+		ede = &dns.EDNS0_EDE{InfoCode: ede.InfoCode} // the code always fits
+	}
 	var header [headerSize]byte
 	r.putHeader(header[:], flags)
 	if len(r.question) > 0 {
