@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/miekg/dns"
@@ -65,8 +66,8 @@ func failure(code uint16, text string) *answer {
 
 func extendedError(code uint16, text string) *dns.EDNS0_EDE {
 	const most = 200 // so that a failure fits in 512 octets with any question
-	if len(text) > most {
-		text = string([]rune(text[:most-10])) + "…"
+	if text = strings.ToValidUTF8(text, "?"); len(text) > most {
+		text = strings.ToValidUTF8(text[:most-len("…")], "") + "…"
 	}
 	return &dns.EDNS0_EDE{InfoCode: code, ExtraText: text}
 }
