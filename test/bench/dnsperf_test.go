@@ -32,9 +32,9 @@ type load struct {
 
 // A sample is what dnsperf and the scheduler saw of a load.
 type sample struct {
-	sent, lost, failed int     // failed counts all but NOERROR, lost ones too
-	rate               float64 // answers a second
-	cpu, latency       float64 // µs a query
+	sent, failed int     // failed counts those lost, and all answers but NOERROR
+	rate         float64 // answers a second
+	cpu, latency float64 // µs a query
 }
 
 var noErrors = regexp.MustCompile(`Response codes:.*NOERROR (\d+)`)
@@ -65,9 +65,11 @@ func (r *rig) dnsperf(p *testbed.Process, l load) sample {
 	answered, err := strconv.Atoi(good[1])
 	check(t, err)
 	sent := int(figure(t, out, "Queries sent:"))
+	if answered < sent {
+		t.Logf("%s did not answer every query with NOERROR:\n%s", p.Host.Name, out)
+	}
 	return sample{
 		sent:    sent,
-		lost:    int(figure(t, out, "Queries lost:")),
 		failed:  sent - answered,
 		rate:    figure(t, out, "Queries per second:"),
 		cpu:     spent.Seconds() * 1e6 / float64(answered),

@@ -22,6 +22,8 @@ var (
 	serversFlag = flag.String("servers", "", "comma-separated `servers` to compare (default all)")
 	rounds      = flag.Int("rounds", 5, "rounds of each measurement")
 	seconds     = flag.Float64("seconds", 1, "length of a round")
+	idleTime    = flag.Duration("idle", 30*time.Second, "how long wake-ups are counted")
+	soakTime    = flag.Duration("duration", 10*time.Minute, "length of the soak")
 )
 
 func TestMain(m *testing.M) {
@@ -30,8 +32,8 @@ func TestMain(m *testing.M) {
 		fmt.Println("nothing measured: use test/bench/run")
 		return
 	}
-	if *rounds < 1 || *seconds <= 0 || flag.NArg() > 0 {
-		fmt.Fprintln(os.Stderr, "usage: test/bench/run [soak] [FLAG...], with -rounds and -seconds above 0")
+	if *rounds < 1 || *seconds < 0.1 || *idleTime < time.Second || *soakTime < time.Second || flag.NArg() > 0 {
+		fmt.Fprintln(os.Stderr, "usage: test/bench/run [soak] [FLAG...], with at least -rounds 1 -seconds 0.1 -idle 1s -duration 1s")
 		os.Exit(2)
 	}
 	testbed.Main(m)
@@ -45,9 +47,13 @@ type row struct {
 
 var rows = []row{
 	{"hit", measureHits},
+	{"allocs", measureAllocations},
 	{"dot", measureDoTMisses},
 	{"doh", measureDoHMisses},
 	{"claims", measureClaims},
+	{"memory", measureMemory},
+	{"idle", measureIdle},
+	{"join", measureJoin},
 }
 
 func TestTable(t *testing.T) {

@@ -5,6 +5,7 @@ package bench
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"testing"
@@ -28,6 +29,21 @@ func residentMB(t *testing.T, pid int) float64 {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	check(t, err)
 	return figure(t, string(status), "VmRSS:") * 1024 / 1e6
+}
+
+// contextSwitches counts how often the threads of a process have left a core.
+func contextSwitches(t *testing.T, pid int) (n float64) {
+	t.Helper()
+	threads, err := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
+	if len(threads) == 0 {
+		t.Fatalf("process %d has no threads (%v)", pid, err)
+	}
+	for _, path := range threads {
+		status, err := os.ReadFile(path)
+		check(t, err)
+		n += figure(t, string(status), "voluntary_ctxt_switches:") + figure(t, string(status), "nonvoluntary_ctxt_switches:")
+	}
+	return n
 }
 
 // figure returns the number after a label that starts a line.

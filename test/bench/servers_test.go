@@ -107,7 +107,8 @@ stamp = "sdns://%s"
 	for _, field := range []string{testbed.PublicIPv4, "", testbed.PublicName, "/dns-query"} {
 		stamp = append(append(stamp, byte(len(field))), field...)
 	}
-	return []string{"dnscrypt-proxy", "-config", r.File("dnscrypt-proxy.toml",
+	// With CAP_NET_ADMIN it shrinks its receive buffer to nine queries, and loses the rest.
+	return []string{"setpriv", "--bounding-set=-net_admin", "dnscrypt-proxy", "-config", r.File("dnscrypt-proxy.toml",
 		fmt.Sprintf(conf, stubPort, testbed.PublicIPv4, base64.RawURLEncoding.EncodeToString(stamp)))}
 }}
 
