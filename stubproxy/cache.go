@@ -7,7 +7,7 @@ import (
 
 const (
 	cacheBytes    = 16 << 20
-	entryOverhead = 256 // an entry, its answer, and its slot in the map
+	entryOverhead = 224 // an entry, its answer, and its slot in the map
 )
 
 // A cache holds answers up to a size. When it is full, the oldest entry that
@@ -33,7 +33,7 @@ func (e *entry) size() int {
 	if e.answer.ede != nil {
 		size += len(e.answer.ede.ExtraText)
 	}
-	return size
+	return 2 * size // the collector lets the heap grow to twice what is in use
 }
 
 // hit counts a use of the entry, and reports whether it is popular.

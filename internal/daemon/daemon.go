@@ -54,7 +54,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	limitMemory()
+	debug.FreeOSMemory() // of the start, such as the certificates that were read
 	tasks := []func(context.Context) error{d.links.run, d.integrate, d.hangups(), d.feedWatchdog, d.watchClock}
 	if opts.Config.HostIntegration != "none" {
 		tasks = append(tasks, d.watchResume)

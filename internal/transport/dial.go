@@ -52,6 +52,9 @@ func (d *dialer) dialTLS(ctx context.Context, addr netip.Addr) (*tls.Conn, error
 	if err != nil {
 		return nil, err
 	}
+	if d.endpoint.Protocol == DoH { // DoT gathers its queries before they are encrypted
+		raw = gather(raw)
+	}
 	conn := tls.Client(raw, d.tls)
 	if err := conn.HandshakeContext(ctx); err != nil {
 		_ = raw.Close()

@@ -22,7 +22,7 @@ var (
 	serversFlag = flag.String("servers", "", "comma-separated `servers` to compare (default all)")
 	rounds      = flag.Int("rounds", 5, "rounds of each measurement")
 	seconds     = flag.Float64("seconds", 1, "length of a round")
-	idleTime    = flag.Duration("idle", 30*time.Second, "how long wake-ups are counted")
+	idleTime    = flag.Duration("idle", 2*time.Minute, "how long wake-ups are counted")
 	soakTime    = flag.Duration("duration", 10*time.Minute, "length of the soak")
 )
 
