@@ -20,6 +20,7 @@ import (
 	"splitdns/dnsname"
 	"splitdns/internal/clock"
 	"splitdns/internal/dnssec"
+	"splitdns/internal/iterate"
 	"splitdns/internal/transport"
 	"splitdns/internal/verify"
 	"splitdns/stubproxy"
@@ -31,9 +32,13 @@ type Options struct {
 	Forwards  []Forward
 	Methods   []string // of verification, in order
 
-	TrustAnchors     []dns.RR // DS and DNSKEY records; none means the root's
-	ValidateUpstream bool     // validate the upstream's answers here
-	AutoPortal       bool     // start portal mode on joining a network that has a portal
+	TrustAnchors     []dns.RR   // DS and DNSKEY records; none means the root's
+	ValidateUpstream bool       // validate the upstream's answers here
+	Lookaside        []Registry // in order of precedence
+	RootHints        []dns.RR   // for iteration; none means the built-in ones
+	Deleg            bool       // follow DELEG records
+	IncrementalDeleg bool
+	AutoPortal       bool // start portal mode on joining a network that has a portal
 
 	// Roots are trusted for resolvers' certificates. Nil means the system's.
 	Roots *x509.CertPool
@@ -50,6 +55,11 @@ type Options struct {
 type Upstream struct {
 	URL       string
 	Addresses []netip.Addr
+}
+
+// A Registry is a DLV domain (RFC 5074), which vouches for zones at or below its target.
+type Registry struct {
+	Target, Domain dnsname.Name
 }
 
 // A Forward is the user's own rule for a domain.
@@ -74,7 +84,8 @@ type Agent struct {
 	opts      Options
 	upstreams []*upstream
 	forwards  []forward
-	links     []*link // by index
+	links     []*link           // by index
+	iterator  *iterate.Resolver // nil unless it is one of the methods
 	system    System
 	window    *window // nil unless portal mode is on
 	probe     chore   // of the upstream
@@ -128,8 +139,8 @@ func (a *Agent) configure(opts Options) error {
 		opts.OnTable = func(*stubproxy.Table) {}
 	}
 	a.opts, a.forwards, a.upstreams = opts, forwards, upstreams
-	a.validator = a.newValidator()
 	a.pool.opts = transport.Options{Dial: a.throughNAT64(opts.Dial), Roots: opts.Roots, OnChange: a.poke}
+	a.validator, a.iterator = a.newValidator(), a.newIterator()
 	return nil
 }
 
@@ -219,7 +230,7 @@ func (a *Agent) Refresh() { a.do(a.startAfresh) }
 func (a *Agent) startAfresh(now time.Time) {
 	a.pool.reset(func(transport.Endpoint) bool { return true })
 	a.probe.restart(now)
-	a.validator = a.newValidator()
+	a.validator, a.iterator = a.newValidator(), a.newIterator()
 	for _, l := range a.links {
 		l.validator = a.newValidator()
 		l.portal.check.restart(now)

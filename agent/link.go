@@ -105,6 +105,7 @@ func (a *Agent) detach(l *link, now time.Time) {
 // networkChanged gives all that has failed a fresh start. Connections that
 // follow normal routing may now have the wrong path or source address.
 func (a *Agent) networkChanged(now time.Time) {
+	a.iterator = a.newIterator() // the last network may have lied about servers
 	a.pool.reset(followsRouting)
 	a.probe.restart(now)
 	a.retry(now, func(c *claim) bool { return c.state != Validated })

@@ -9,6 +9,7 @@ import (
 	"splitdns/dnsname"
 	"splitdns/internal/clock"
 	"splitdns/internal/dnssec"
+	"splitdns/internal/iterate"
 	"splitdns/internal/transport"
 	"splitdns/stubproxy"
 )
@@ -61,6 +62,10 @@ type snapshot struct {
 	table   *stubproxy.Table
 	status  Status
 	clients []*transport.Client // for their counters
+
+	// For traces.
+	iterator *iterate.Resolver
+	deleg    bool
 }
 
 // publish derives the route table and the status from the state.
@@ -74,7 +79,7 @@ func (a *Agent) publish() {
 	a.planWindow(&p)
 	a.planUpstream(&p)
 
-	s := &snapshot{plan: p, table: stubproxy.NewTable(p.routes, p.holds), status: a.status()}
+	s := &snapshot{plan: p, table: stubproxy.NewTable(p.routes, p.holds), status: a.status(), iterator: a.iterator, deleg: a.opts.Deleg}
 	a.opts.OnTable(s.table)
 	s.clients = a.pool.sweep()
 	a.snapshot.Store(s)

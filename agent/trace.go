@@ -6,6 +6,7 @@ import (
 
 	"splitdns/dnsname"
 	"splitdns/internal/dnssec"
+	"splitdns/stubproxy"
 )
 
 // A Trace is the DNSSEC chain of trust of an answer.
@@ -19,10 +20,13 @@ type Trace struct {
 type TraceStep struct {
 	Zone   dnsname.Name `json:"zone"`
 	State  string       `json:"state"`
-	Detail string       `json:"detail"`
+	Detail string       `json:"detail"` // which anchor or record vouches for it
+	// Delegation is how iteration found its servers, such as "NS" or "DELEG"; else empty.
+	Delegation string `json:"delegation"`
 }
 
-// Trace validates the answer to a question here, asking no resolver but the one of its route.
+// Trace validates the answer to a question here, asking no resolver but the one
+// of its route. If iteration is one of the methods, it stands in for the upstream.
 func (a *Agent) Trace(ctx context.Context, name dnsname.Name, qtype uint16) Trace {
 	s := a.snapshot.Load()
 	route, _ := s.table.Lookup(name, qtype)
@@ -31,8 +35,11 @@ func (a *Agent) Trace(ctx context.Context, name dnsname.Name, qtype uint16) Trac
 		return newTrace(dnssec.Result{}, fmt.Errorf("a claim on %s awaits its verdict", name))
 	case v == nil:
 		return newTrace(dnssec.Result{}, fmt.Errorf("answers on this %s route are not validated", route.Kind))
+	case route.Kind == stubproxy.Upstream && s.iterator != nil:
+		follow := func(target dnsname.Name) bool { return v.owns(target, qtype) }
+		return newTrace(s.iterator.Resolve(ctx, dnssec.Query{Name: name, Type: qtype, Follow: follow}))
 	default:
-		result, _, err := v.validate(ctx, name, qtype)
+		result, _, err := v.validate(ctx, name, qtype, s.deleg)
 		return newTrace(result, err)
 	}
 }
@@ -43,7 +50,7 @@ func newTrace(result dnssec.Result, err error) Trace {
 		t.State, t.Reason = "unknown", err.Error()
 	}
 	for _, step := range result.Chain {
-		t.Chain = append(t.Chain, TraceStep{step.Zone, step.State.String(), step.Detail})
+		t.Chain = append(t.Chain, TraceStep{step.Zone, step.State.String(), step.Detail, step.Delegation})
 	}
 	return t
 }

@@ -10,7 +10,9 @@ import (
 
 	"splitdns/dnsname"
 	"splitdns/internal/clock"
+	"splitdns/internal/deleg"
 	"splitdns/internal/dnssec"
+	"splitdns/internal/iterate"
 	"splitdns/stubproxy"
 )
 
@@ -28,7 +30,7 @@ func (v validating) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, stri
 		return unvalidated{v.group}.Resolve(ctx, query)
 	}
 	q := query.Question[0]
-	result, from, err := v.validate(ctx, dnsname.FromFQDN(q.Name), q.Qtype)
+	result, from, err := v.validate(ctx, dnsname.FromFQDN(q.Name), q.Qtype, deleg.HasDE(query))
 	if err != nil {
 		return nil, "", err
 	}
@@ -39,6 +41,9 @@ func (v validating) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, stri
 	}
 	reply := result.Reply
 	reply.AuthenticatedData = result.State == dnssec.Secure
+	if result.DE {
+		deleg.SetDE(reply.SetEdns0(dns.MinMsgSize, false))
+	}
 	if opt := query.IsEdns0(); opt == nil || !opt.Do() { // RFC 4035 §3.2.1
 		unasked := func(rr dns.RR) bool {
 			rrtype := rr.Header().Rrtype
@@ -49,7 +54,7 @@ func (v validating) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, stri
 	return reply, from, nil
 }
 
-func (v validating) validate(ctx context.Context, name dnsname.Name, qtype uint16) (result dnssec.Result, from string, err error) {
+func (v validating) validate(ctx context.Context, name dnsname.Name, qtype uint16, de bool) (result dnssec.Result, from string, err error) {
 	validator, err := v.validator(ctx)
 	if err != nil {
 		return result, "", err
@@ -59,7 +64,7 @@ func (v validating) validate(ctx context.Context, name dnsname.Name, qtype uint1
 		reply, answerer, err := v.group.Resolve(ctx, query)
 		first.Do(func() { from = answerer })
 		return reply, err
-	}, dnssec.Query{Name: name, Type: qtype, Follow: func(target dnsname.Name) bool { return v.owns(target, qtype) }})
+	}, dnssec.Query{Name: name, Type: qtype, DE: de, Follow: func(target dnsname.Name) bool { return v.owns(target, qtype) }})
 	if err == nil && v.strict && result.State != dnssec.Secure && result.State != dnssec.Bogus {
 		result.State, result.Code, result.Reply = dnssec.Bogus, dns.ExtendedErrorCodeDNSBogus, nil
 		result.Reason = "ds= asks for signed answers, but " + result.Reason
@@ -72,8 +77,24 @@ func (a *Agent) ownedBy(id string) func(dnsname.Name, uint16) bool {
 	return func(name dnsname.Name, qtype uint16) bool { return a.snapshot.Load().table.Owns(id, name, qtype) }
 }
 
-func (a *Agent) newValidator() *dnssec.Validator {
-	return dnssec.New(dnssec.Options{Anchors: a.opts.TrustAnchors})
+func (a *Agent) trust() dnssec.Options {
+	opts := dnssec.Options{Anchors: a.opts.TrustAnchors}
+	for _, registry := range a.opts.Lookaside {
+		opts.Registries = append(opts.Registries, dnssec.Registry(registry))
+	}
+	return opts
+}
+
+func (a *Agent) newValidator() *dnssec.Validator { return dnssec.New(a.trust()) }
+
+func (a *Agent) newIterator() *iterate.Resolver {
+	if !slices.Contains(a.opts.Methods, "iterative") {
+		return nil
+	}
+	return iterate.New(iterate.Options{
+		Hints: a.opts.RootHints, Deleg: a.opts.Deleg, Incremental: a.opts.IncrementalDeleg,
+		DNSSEC: a.trust(), Dial: a.pool.opts.Dial, Roots: a.opts.Roots,
+	})
 }
 
 // approvedKeys are the keys that a claim's record approves with ds= (RFC 9704 §7).

@@ -63,6 +63,7 @@ func (a *Agent) methods(l *link) []claims.Method {
 	means := verify.Means{
 		Upstream: a.upstream().exchange,
 		Network:  a.encrypted(l, l.resolvers...).with(a.ordinary(l)...).exchange, NetworkValidator: l.validator,
+		Iterator: a.iterator, DE: a.opts.Deleg,
 	}
 	if a.opts.ValidateUpstream {
 		means.UpstreamValidator = a.validator

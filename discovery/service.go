@@ -3,8 +3,6 @@ package discovery
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -79,69 +77,26 @@ func (l lookup) services(ctx context.Context, name dnsname.Name) ([]service, fin
 // parseServices returns the usable records by priority, so an alias comes first.
 func parseServices(set recordSet, f *finding) (services []service, err error) {
 	for _, rr := range set.records {
-		record, ok := rr.(*dns.SVCB)
-		if !ok {
-			continue
-		}
-		s := service{target: dnsname.FromFQDN(record.Target), owner: dnsname.FromFQDN(record.Hdr.Name)}
-		if s.Priority = record.Priority; s.Priority == 0 {
-			services = append(services, s)
-			continue
-		}
-		params, err := paramsOf(record)
+		record, err := svcb.ParseRecord(rr)
 		if err != nil {
 			return nil, fmt.Errorf("one is malformed: %w", err)
 		}
-		// DNR forbids the hints, but here they are supported.
-		if unsupported := slices.DeleteFunc(params.Unsupported, func(key uint16) bool {
-			return key == uint16(dns.SVCB_IPV4HINT) || key == uint16(dns.SVCB_IPV6HINT)
-		}); len(unsupported) > 0 {
+		s := service{target: record.Target, owner: dnsname.FromFQDN(rr.Header().Name)}
+		if len(record.Unsupported) > 0 {
 			if len(f.ignored) < maxServices {
-				f.ignore("an SVCB record at "+s.owner.String(), "mandatory key %d is not supported", unsupported[0])
+				f.ignore("an SVCB record at "+s.owner.String(), "mandatory key %d is not supported", record.Unsupported[0])
 			}
 			continue
 		}
-		s.ALPN, s.Port, s.DoHPath, s.hints = params.ALPN, params.Port, params.DoHPath, hintsOf(record)
+		s.Priority, s.ALPN, s.Port, s.DoHPath = record.Priority, record.ALPN, record.Port, record.DoHPath
+		for _, hint := range record.Addresses[:min(len(record.Addresses), maxAddresses)] {
+			s.hints = appendServer(s.hints, hint)
+		}
 		s.Addresses = addressesIn(slices.DeleteFunc(slices.Clone(set.extra), func(rr dns.RR) bool { return !ownedBy(s.target)(rr) }))
 		services = append(services, s)
 	}
 	slices.SortStableFunc(services, func(a, b service) int { return cmp.Compare(a.Priority, b.Priority) })
 	return services, nil
-}
-
-// paramsOf goes back to the wire form, since the library accepts what RFC 9460 does not.
-func paramsOf(record *dns.SVCB) (svcb.Params, error) {
-	var raw dns.RFC3597
-	if err := raw.ToRFC3597(record); err != nil {
-		return svcb.Params{}, err
-	}
-	rdata, _ := hex.DecodeString(raw.Rdata)
-	const prioritySize = 2
-	if len(rdata) < prioritySize {
-		return svcb.Params{}, errors.New("it is empty")
-	}
-	_, params, err := dnsname.Cut(rdata[prioritySize:])
-	if err != nil {
-		return svcb.Params{}, err
-	}
-	return svcb.Parse(params)
-}
-
-func hintsOf(record *dns.SVCB) []netip.Addr {
-	var records []dns.RR
-	for _, value := range record.Value {
-		switch value := value.(type) {
-		case *dns.SVCBIPv4Hint:
-			for _, ip := range value.Hint {
-				records = append(records, &dns.A{A: ip})
-			}
-		case *dns.SVCBIPv6Hint:
-			for _, ip := range value.Hint {
-				records = append(records, &dns.AAAA{AAAA: ip})
-			}
-		}
-	}
-	return addressesIn(records)
 }
 
 // locate fills in the service's addresses: those of host, or else its hints (RFC 9460 §7.3).

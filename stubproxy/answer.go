@@ -33,6 +33,7 @@ type answer struct {
 
 	scope      *scope
 	from       string
+	de         bool          // its resolver has echoed the DE flag
 	unanswered bool          // a failure for want of any reply
 	aliases    uint8         // CNAMEs in the answer
 	next       *dnsname.Name // where the chain of aliases goes on, if not to its end here

@@ -24,6 +24,7 @@ type Proxy struct {
 	counters counters
 	flights  flights
 	clients  clients
+	passDE   atomic.Bool
 	observer atomic.Pointer[func(Result)]
 
 	change sync.Mutex // serialises the writers of view
@@ -79,6 +80,10 @@ func (p *Proxy) SetTable(table *Table) (rerouted bool) {
 	p.flights.divert(next)
 	return true
 }
+
+// PassDE says whether clients' DE flag (Delegation Extensions, experimental)
+// travels on. It is then echoed to them if their resolver echoes it.
+func (p *Proxy) PassDE(pass bool) { p.passDE.Store(pass) }
 
 // Flush empties the cache.
 func (p *Proxy) Flush() {

@@ -9,6 +9,9 @@ import (
 // appendReply appends a's reply to r: a copy of the answer with the client's
 // id, flags and spelling of the question, and an OPT record made afresh.
 func (r *request) appendReply(b []byte, a *answer, now instant) []byte {
+	if !a.de { // we can claim no more than the resolver behind us
+		r.ednsFlags &^= flagDE
+	}
 	flags := be.Uint16(a.wire[2:]) & (flagAD | maskRcode)
 	if r.flags&flagAD == 0 && r.ednsFlags&flagDO == 0 { // RFC 6840 §5.8
 		flags &^= flagAD
@@ -28,6 +31,7 @@ func (r *request) appendReply(b []byte, a *answer, now instant) []byte {
 
 // appendRefusal appends the reply to a request whose rcode is not zero.
 func (r *request) appendRefusal(b []byte) []byte {
+	r.ednsFlags &^= flagDE
 	var ede *dns.EDNS0_EDE
 	switch r.rcode {
 	case dns.RcodeRefused, dns.RcodeNotImplemented:

@@ -6,6 +6,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/deleg"
 )
 
 const (
@@ -27,6 +28,7 @@ const (
 	maskRcode  = 0xf
 
 	flagDO = 1 << 15
+	flagDE = deleg.FlagDE
 )
 
 var be = binary.BigEndian
@@ -78,7 +80,7 @@ func (r *request) parseBody(msg []byte) (rcode int) {
 		if len(rest) < optSize || rest[0] != 0 || be.Uint16(rest[1:]) != dns.TypeOPT || len(rest) < optSize+int(be.Uint16(rest[9:])) {
 			return dns.RcodeFormatError
 		}
-		r.edns, r.ednsFlags = true, be.Uint16(rest[7:])&flagDO
+		r.edns, r.ednsFlags = true, be.Uint16(rest[7:])&(flagDO|flagDE)
 		r.limit = min(max(int(be.Uint16(rest[3:])), dns.MinMsgSize), udpSize)
 		if version := rest[6]; version != 0 {
 			return dns.RcodeBadVers

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/miekg/dns"
+
+	"splitdns/internal/deleg"
 )
 
 const (
@@ -32,7 +34,7 @@ func (p *Proxy) resolve(ctx context.Context, q question) outcome {
 		return first
 	}
 	whole, msg := first, first.message(p.now())
-	leg, aliases, ede := first, int(first.aliases), first.ede
+	leg, aliases, ede, de := first, int(first.aliases), first.ede, first.de
 	for leg.next != nil {
 		leg = p.resolveLeg(ctx, question{*leg.next, q.qtype, q.variant})
 		if aliases += int(leg.aliases); aliases > maxAliases {
@@ -44,13 +46,14 @@ func (p *Proxy) resolve(ctx context.Context, q question) outcome {
 		more := leg.message(p.now())
 		msg.Answer, msg.Ns, msg.Extra = append(msg.Answer, more.Answer...), append(msg.Ns, more.Ns...), more.Extra
 		msg.Rcode, msg.AuthenticatedData = more.Rcode, msg.AuthenticatedData && more.AuthenticatedData
+		de = de && leg.de
 		whole.cached, whole.stale, ede = whole.cached && leg.cached, whole.stale || leg.stale, cmp.Or(ede, leg.ede)
 	}
 	joined, err := newAnswer(q, msg, p.now())
 	if err != nil {
 		joined = failure(dns.ExtendedErrorCodeInvalidData, err.Error())
 	}
-	joined.from, joined.ede, whole.answer = first.from, cmp.Or(joined.ede, ede), joined
+	joined.from, joined.ede, joined.de, whole.answer = first.from, cmp.Or(joined.ede, ede), de, joined
 	return whole
 }
 
@@ -138,6 +141,7 @@ func (v *view) accept(route *Route, q question, reply *dns.Msg, now instant) (*a
 		return failure(dns.ExtendedErrorCodeOther,
 			fmt.Sprintf("%s route: the resolver answered %s", route.Kind, dns.RcodeToString[reply.Rcode])), nil
 	}
+	de := deleg.HasDE(reply)
 	aliases, next, err := v.confine(route, q, reply)
 	if err != nil {
 		return nil, err
@@ -146,6 +150,6 @@ func (v *view) accept(route *Route, q question, reply *dns.Msg, now instant) (*a
 	if err != nil {
 		return nil, err
 	}
-	a.ede, a.aliases, a.next = ede, aliases, next
+	a.ede, a.de, a.aliases, a.next = ede, de, aliases, next
 	return a, nil
 }

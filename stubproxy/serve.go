@@ -28,6 +28,9 @@ func (p *Proxy) answerNow(b []byte, r *request, now instant) ([]byte, bool) {
 	if r.rcode != dns.RcodeSuccess {
 		return r.appendRefusal(b), true
 	}
+	if !p.passDE.Load() {
+		r.ednsFlags &^= flagDE
+	}
 	if p.observer.Load() == nil {
 		var key [maxKey]byte
 		if a := p.cached(r.appendKey(key[:0]), now); a != nil && a.next == nil {

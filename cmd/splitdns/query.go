@@ -98,7 +98,11 @@ func renderTrace(out *printer, t agent.Trace) {
 	out.line(cell{"Chain of trust", bold}, cell{t.State, stateStyle(t.State)})
 	var rows [][]cell
 	for _, step := range t.Chain {
-		rows = append(rows, []cell{plain(step.Zone.String()), {step.State, stateStyle(step.State)}, plain(step.Detail)})
+		detail := step.Detail
+		if step.Delegation != "" {
+			detail = "found by " + step.Delegation + "; " + detail
+		}
+		rows = append(rows, []cell{plain(step.Zone.String()), {step.State, stateStyle(step.State)}, plain(detail)})
 	}
 	out.table("  ", rows)
 	if t.Reason != "" && (len(t.Chain) == 0 || !strings.HasSuffix(t.Reason, t.Chain[len(t.Chain)-1].Detail)) {

@@ -14,6 +14,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/dnssec"
 	"splitdns/internal/verify"
 )
 
@@ -25,18 +26,22 @@ const ToNetwork = "network"
 
 // Config is a checked configuration, with defaults and presets filled in.
 type Config struct {
-	Listen          []netip.AddrPort
-	ControlSocket   string
-	MetricsListen   netip.AddrPort // invalid for none
-	Interfaces      []string       // globs as in path.Match; none turns discovery off
-	HostIntegration string         // "auto", "resolved", "resolv.conf" or "none"
-	Portal          string         // "ask" or "auto"
-	Roots           *x509.CertPool // the system's and ca_files; nil for the system's alone
-	Upstreams       []Upstream
-	Methods         []string // "external", "dnssec" or "iterative", in order
-	TrustAnchors    []dns.RR // none for the built-in ones
-	Validate        bool     // the upstream's answers
-	Forwards        []Forward
+	Listen           []netip.AddrPort
+	ControlSocket    string
+	MetricsListen    netip.AddrPort // invalid for none
+	Interfaces       []string       // globs as in path.Match; none turns discovery off
+	HostIntegration  string         // "auto", "resolved", "resolv.conf" or "none"
+	Portal           string         // "ask" or "auto"
+	Roots            *x509.CertPool // the system's and ca_files; nil for the system's alone
+	Upstreams        []Upstream
+	Methods          []string          // "external", "dnssec" or "iterative", in order
+	TrustAnchors     []dns.RR          // none for the built-in ones
+	Validate         bool              // the upstream's answers
+	Lookaside        []dnssec.Registry // in order of precedence
+	RootHints        []dns.RR          // none for the built-in ones
+	Deleg            bool
+	IncrementalDeleg bool
+	Forwards         []Forward
 }
 
 // An Upstream is an encrypted resolver, in the form that transport.ParseEndpoint reads.
@@ -123,9 +128,8 @@ func (c *Config) read(root *table) {
 	if many(section, "methods", &c.Methods, oneOf(verify.Names...)) {
 		needSome(section, "methods", c.Methods)
 	}
-	dnssec := root.table("dnssec")
-	one(dnssec, "trust_anchor_file", &c.TrustAnchors, root.doc.trustAnchors)
-	flag(dnssec, "validate", &c.Validate)
+	c.readDNSSEC(root.table("dnssec"))
+	c.readIterate(root.table("iterate"))
 
 	if tables := root.tables("upstream"); len(tables) > 0 {
 		c.Upstreams = nil

@@ -44,19 +44,20 @@ func (t *table) table(key string) *table {
 // tables returns each [[key]].
 func (t *table) tables(key string) []*table {
 	const advice = "write each entry as a section, [[%s]], in double brackets"
+	path := strings.TrimPrefix(strings.Trim(t.header, "[]")+"."+key, ".")
 	value := t.get(key)
 	items, ok := value.([]any)
 	if value != nil && !ok {
-		t.fail(key, advice, key)
+		t.fail(key, advice, path)
 	}
 	var tables []*table
 	for i, item := range items {
 		values, ok := item.(map[string]any)
 		if !ok {
-			t.fail(key, advice, key)
+			t.fail(key, advice, path)
 			break
 		}
-		tables = append(tables, t.doc.newTable("[["+key+"]]", values, t.at.key(key).item(i)))
+		tables = append(tables, t.doc.newTable("[["+path+"]]", values, t.at.key(key).item(i)))
 	}
 	return tables
 }

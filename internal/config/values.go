@@ -11,9 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/miekg/dns"
-
-	"splitdns/internal/dnssec"
 	"splitdns/internal/textfile"
 )
 
@@ -84,26 +81,6 @@ func (d *document) socketPath(text string) (string, error) {
 		return "", fmt.Errorf("%s has %d bytes, and a socket's path can have %d", socket, len(socket), maxSocketPath)
 	}
 	return socket, err
-}
-
-// trustAnchors reads a file of DS and DNSKEY records. "" names none.
-func (d *document) trustAnchors(text string) ([]dns.RR, error) {
-	if text == "" {
-		return nil, nil
-	}
-	file, err := d.resolve(text)
-	if err != nil {
-		return nil, err
-	}
-	data, err := textfile.Read(file)
-	if err != nil {
-		return nil, err
-	}
-	anchors, err := dnssec.ParseAnchors(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", file, err)
-	}
-	return anchors, nil
 }
 
 func readRoots(root *table) *x509.CertPool {

@@ -95,6 +95,7 @@ func Open(opts Options) (_ *Daemon, err error) {
 	d := &Daemon{opts: opts, proxy: stubproxy.New()}
 	d.events = &events{log: opts.Log, proxy: d.proxy}
 	d.config.Store(&opts.Config)
+	d.proxy.PassDE(opts.Config.Deleg)
 	defer func() {
 		if err != nil {
 			d.close()
@@ -128,12 +129,16 @@ func Open(opts Options) (_ *Daemon, err error) {
 func (d *Daemon) agentOptions(cfg config.Config) agent.Options {
 	opts := agent.Options{
 		Methods: cfg.Methods, TrustAnchors: cfg.TrustAnchors, ValidateUpstream: cfg.Validate,
+		RootHints: cfg.RootHints, Deleg: cfg.Deleg, IncrementalDeleg: cfg.IncrementalDeleg,
 		AutoPortal: cfg.Portal == "auto", Roots: cfg.Roots, Dial: d.opts.Dial, OnEvent: d.events.publish,
 		OnTable: func(table *stubproxy.Table) {
 			if d.proxy.SetTable(table) {
 				d.system.rerouted(table)
 			}
 		},
+	}
+	for _, registry := range cfg.Lookaside {
+		opts.Lookaside = append(opts.Lookaside, agent.Registry(registry))
 	}
 	for _, u := range cfg.Upstreams {
 		opts.Upstreams = append(opts.Upstreams, agent.Upstream(u))

@@ -75,6 +75,7 @@ func (d *Daemon) reload() {
 		return
 	}
 	d.config.Store(&cfg)
+	d.proxy.PassDE(cfg.Deleg)
 	d.links.configure(cfg)
 	d.flush()
 	d.opts.Log.Info("the configuration is reloaded")

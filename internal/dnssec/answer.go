@@ -1,7 +1,6 @@
 package dnssec
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/miekg/dns"
@@ -39,7 +38,7 @@ func (r *run) resolve(q Query) error {
 		}
 		found := answer.where(func(s *rrset) bool { return s.owner == name && (s.rrtype == q.Type || q.Type == dns.TypeANY) })
 		for _, set := range found {
-			if err := r.accept(set, home(name, set.rrtype), authority); err != nil {
+			if err := r.accept(set, r.home(name, set.rrtype), authority); err != nil {
 				return err
 			}
 		}
@@ -80,7 +79,7 @@ func (r *run) alias(name dnsname.Name, qtype uint16, answer, authority rrsets) (
 	if set == nil || qtype == dns.TypeANY || answer.find(name, qtype) != nil && qtype == dns.TypeNSEC {
 		return target, false, nil
 	}
-	return targetOf(set), true, r.accept(set, home(name, qtype), authority)
+	return targetOf(set), true, r.accept(set, r.home(name, qtype), authority)
 }
 
 func targetOf(alias *rrset) dnsname.Name {
@@ -114,7 +113,8 @@ func (r *run) acceptDenial(q question, rcode int, authority rrsets) error {
 	for _, set := range authority.where(isDenialType) {
 		sigs = append(sigs, set.sigs...)
 	}
-	err := r.judge(home(q.name, q.qtype), sigs, func(z *zone) error {
+	shown := authority.where(isDenialType)
+	err := r.judge(r.home(q.name, q.qtype), sigs, func(z *zone) error {
 		if soa := authority.find(z.name, dns.TypeSOA); soa != nil {
 			if _, err := r.verify(soa, z.name, z.keys); err != nil {
 				return err
@@ -124,14 +124,14 @@ func (r *run) acceptDenial(q question, rcode int, authority rrsets) error {
 			if rcode == dns.RcodeNameError {
 				return d.noName(q.name)
 			}
-			return d.noData(q.name, q.qtype)
+			return d.noData(q.name, q.qtype, r.parentSide(q.qtype))
 		})
 		if err == nil { // the rest is either in the reply by now, or unproven
-			authority = authority.where(func(s *rrset) bool { return s.owner == z.name && s.rrtype == dns.TypeSOA })
+			shown = authority.where(func(s *rrset) bool { return s.owner == z.name && s.rrtype == dns.TypeSOA })
 		}
 		return err
 	})
-	for _, set := range authority.where(isDenialType) {
+	for _, set := range shown {
 		r.expires = earlier(r.expires, r.now.Add(set.ttl()))
 		r.reply.Ns = appendNew(r.reply.Ns, set)
 	}
@@ -152,60 +152,11 @@ func (r *run) acceptProof(authority rrsets, z *zone, prove func(*denial) (proof,
 		r.lower(Insecure, "zone "+z.name.String()+": "+p.insecure)
 	}
 	r.expires = earlier(r.expires, r.now.Add(d.ttl()))
+	r.proofs = append(r.proofs, d.sets...)
 	for _, set := range d.sets {
 		r.reply.Ns = appendNew(r.reply.Ns, set)
 	}
 	return nil
-}
-
-// judge has check prove something about a name with the keys of a zone that
-// signed it. If none does, the name has to be proven Insecure: signatures that
-// are missing or wrong prove nothing.
-func (r *run) judge(name dnsname.Name, sigs []*dns.RRSIG, check func(*zone) error) error {
-	var failure error
-	for _, signer := range r.signers(name, sigs) {
-		z, doubt, err := r.zoneAt(signer)
-		switch {
-		case err != nil:
-		case z.state != Secure:
-			r.rely(z)
-			return nil
-		case z.name != signer:
-			err = cmp.Or(doubt, bogus(z.name, dns.ExtendedErrorCodeDNSBogus, "it does not delegate to %s, which has signed the answer", signer))
-		default:
-			if err = check(z); err == nil {
-				r.rely(z)
-				return nil
-			}
-		}
-		r.trace(z)
-		failure = cmp.Or(failure, err)
-	}
-
-	z, doubt, err := r.zoneAt(name)
-	if err != nil {
-		return cmp.Or(failure, err)
-	}
-	if r.rely(z); z.state != Secure {
-		return nil
-	}
-	return cmp.Or(failure, doubt, bogus(z.name, dns.ExtendedErrorCodeRRSIGsMissing, "it is signed, but the answer for %s is not", name))
-}
-
-// signers returns the zones that may have made sigs, the lowest first. They lie
-// between the name and its anchor, or one further up could overrule the anchor.
-func (r *run) signers(name dnsname.Name, sigs []*dns.RRSIG) (signers []dnsname.Name) {
-	anchor, anchored := r.anchorFor(name)
-	named := make(map[dnsname.Name]bool)
-	for _, sig := range sigs {
-		named[signerOf(sig)] = true
-	}
-	for zone := range name.Ancestry() {
-		if anchored && named[zone] && zone.Within(anchor) {
-			signers = append(signers, zone)
-		}
-	}
-	return signers
 }
 
 // appendNew adds a set to a section, unless that has it.

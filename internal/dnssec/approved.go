@@ -26,7 +26,7 @@ type approval struct {
 // long they may be kept. A Validator of no keys finds everything Bogus.
 func NewApproved(ctx context.Context, exchange Exchange, parent dnsname.Name, rdata [][]byte, now func() time.Time) (*Validator, time.Duration, error) {
 	v := New(Options{Now: now})
-	v.approved = &approval{top: parent}
+	v.approved, v.aware = &approval{top: parent}, nil
 	r := v.newRun(ctx, exchange)
 	defer r.end()
 	reply, err := r.ask(resolverArpa, dns.TypeDNSKEY)

@@ -69,7 +69,7 @@ func (r *run) zoneAt(target dnsname.Name) (z *zone, doubt, err error) {
 	path, at := r.pathTo(target, anchor)
 	if at.zone == nil && at.err == nil {
 		r.sendAhead(path, anchor)
-		at, path = r.remember(anchor, r.enterAnchor(anchor, r.anchors[anchor], "the trust anchor")), path[1:]
+		at, path = r.remember(anchor, r.enterAnchor(anchor, r.anchors[anchor], r.voucher)), path[1:]
 	}
 	return r.descend(at, path)
 }

@@ -61,7 +61,9 @@ func (r *run) denialIn(authority rrsets, z *zone) *denial {
 		}
 		d.sets = append(d.sets, set)
 		for _, record := range recordsOf[*dns.NSEC](set) {
-			plain = plain.add(z.name, record)
+			record := *record
+			record.TypeBitMap = r.typesOf(record.TypeBitMap)
+			plain = plain.add(z.name, &record)
 		}
 		for _, record := range recordsOf[*dns.NSEC3](set) {
 			d.costly = !hashed.add(record) || d.costly
@@ -113,7 +115,7 @@ func (d *denial) noName(name dnsname.Name) (proof, error) {
 }
 
 // noData proves that name, or the wildcard that stands for it, has no record of a type.
-func (d *denial) noData(name dnsname.Name, qtype uint16) (proof, error) {
+func (d *denial) noData(name dnsname.Name, qtype uint16, parentSide bool) (proof, error) {
 	types, exists := d.match(name)
 	optOut := false
 	if !exists {
@@ -126,19 +128,19 @@ func (d *denial) noData(name dnsname.Name, qtype uint16) (proof, error) {
 	}
 	// With opt-out, an unsigned delegation or an empty name above one has no
 	// record at all (RFC 5155 §8.6, erratum 3441).
-	if exists && denies(types, name, qtype) || !exists && optOut {
+	if exists && denies(types, name, qtype, parentSide) || !exists && optOut {
 		return unlessOptOut(optOut, name), nil
 	}
 	return d.unproven("%s has no %s record", name, dns.Type(qtype))
 }
 
 // denies reports whether a record can speak for a type, and does not list it
-// (RFC 6840 §4.3, §4.4). At a cut the parent speaks for DS, and the child for the rest.
-func denies(types bitmap, name dnsname.Name, qtype uint16) bool {
+// (RFC 6840 §4.3, §4.4). At a cut the parent speaks for its types, and the child for the rest.
+func denies(types bitmap, name dnsname.Name, qtype uint16, parentSide bool) bool {
 	switch {
 	case types.has(qtype), types.has(dns.TypeCNAME):
 		return false
-	case qtype == dns.TypeDS:
+	case parentSide:
 		return !types.has(dns.TypeSOA) || name.IsRoot()
 	case qtype == dns.TypeANY:
 		return len(types) == 0 || types.has(dns.TypeNXNAME)

@@ -42,7 +42,7 @@ func (c *nsec3Chain) add(record *dns.NSEC3) (affordable bool) {
 	if len(c.records) == 0 {
 		c.salt, c.iterations = record.Salt, record.Iterations
 	}
-	n := nsec3{strings.ToUpper(owner.Labels()[0]), strings.ToUpper(record.NextDomain), record.Flags == optOutFlag, record.TypeBitMap}
+	n := nsec3{strings.ToUpper(owner.Labels()[0]), strings.ToUpper(record.NextDomain), record.Flags == optOutFlag, c.run.typesOf(record.TypeBitMap)}
 	if len(n.owner) == hashLength && len(n.next) == hashLength && strings.EqualFold(record.Salt, c.salt) && record.Iterations == c.iterations {
 		c.records = append(c.records, n)
 	}

@@ -16,6 +16,7 @@ type rrset struct {
 	rrtype  uint16
 	records []dns.RR
 	sigs    []*dns.RRSIG
+	signer  dnsname.Name // once a signature has been verified
 }
 
 func (s *rrset) String() string { return s.owner.String() + " " + dns.Type(s.rrtype).String() }
@@ -65,15 +66,6 @@ func (sets rrsets) where(keep func(*rrset) bool) rrsets {
 }
 
 func signerOf(sig *dns.RRSIG) dnsname.Name { return dnsname.FromFQDN(sig.SignerName) }
-
-// home returns the lowest name that can be the apex of the zone with the
-// answer to a question. A DS record lives above its owner's zone.
-func home(name dnsname.Name, qtype uint16) dnsname.Name {
-	if qtype == dns.TypeDS {
-		return name.Parent()
-	}
-	return name
-}
 
 // ttl is the shortest of the records' own.
 func (s *rrset) ttl() time.Duration {

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/deleg"
 )
 
 // Limits on the work of one validation, which a hostile zone could otherwise
@@ -40,12 +42,25 @@ type run struct {
 	hashes     int
 	exhausted  error // a limit was met, whatever else was then concluded
 
-	// The result so far.
+	only       *dnsname.Name // the one zone that may have signed the answer, if that is known
+	inRegistry bool          // a DLV record is being validated
+	unaware    atomic.Bool   // a reply has come without the DE flag that was sent
+
+	tally
+}
+
+// A tally is the result so far.
+type tally struct {
 	state   State
 	reason  string
 	reply   *dns.Msg
+	proofs  rrsets // the NSEC and NSEC3 records in the reply that are validated
 	expires time.Time
 	chain   []Step
+}
+
+func newTally(now time.Time) tally {
+	return tally{state: Secure, reply: new(dns.Msg), expires: now.Add(maxLifetime)}
 }
 
 type question struct {
@@ -63,10 +78,9 @@ func (v *Validator) newRun(ctx context.Context, exchange Exchange) *run {
 	r := &run{
 		Validator: v, exchange: exchange, now: v.now().Round(0),
 		asked: make(map[question]*call), walked: make(map[dnsname.Name]walked),
-		state: Secure, reply: new(dns.Msg),
 	}
 	r.ctx, r.cancel = context.WithCancel(ctx)
-	r.expires = r.now.Add(maxLifetime)
+	r.tally = newTally(r.now)
 	return r
 }
 
@@ -88,11 +102,18 @@ func (r *run) send(name dnsname.Name, qtype uint16) *call {
 		return c
 	}
 	r.asked[q] = c
+	de := r.deleg
 	r.calls.Go(func() {
 		defer close(c.done)
 		query := new(dns.Msg).SetQuestion(name.FQDN(), qtype).SetEdns0(1232, true)
 		query.CheckingDisabled = true // RFC 6840 §5.9
+		if de {
+			deleg.SetDE(query)
+		}
 		c.reply, c.err = r.exchange(r.ctx, query)
+		if de && c.err == nil && !deleg.HasDE(c.reply) {
+			r.unaware.Store(true)
+		}
 		if c.err == nil && c.reply.Rcode != dns.RcodeSuccess && c.reply.Rcode != dns.RcodeNameError {
 			c.err = fmt.Errorf("the resolver answered %s", dns.RcodeToString[c.reply.Rcode])
 		}
@@ -135,9 +156,16 @@ func (r *run) trace(z *zone) {
 		return
 	}
 	r.trace(z.parent)
-	if step := (Step{z.name, z.state, z.detail}); !slices.Contains(r.chain, step) {
-		r.chain = append(r.chain, step)
+	r.chain = appendSteps(r.chain, Step{Zone: z.name, State: z.state, Detail: z.detail})
+}
+
+func appendSteps(chain []Step, steps ...Step) []Step {
+	for _, step := range steps {
+		if !slices.Contains(chain, step) {
+			chain = append(chain, step)
+		}
 	}
+	return chain
 }
 
 func earlier(a, b time.Time) time.Time {

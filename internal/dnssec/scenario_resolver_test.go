@@ -94,7 +94,7 @@ func (it *iterator) keep(q question, reply *dns.Msg) {
 
 // iterate starts at the lowest zone known that may hold the answer, and moves up if that is silent.
 func (it *iterator) iterate(q question) (reply *dns.Msg, err error) {
-	for zone := range home(q.name, q.qtype).Ancestry() {
+	for zone := range (&run{Validator: new(Validator)}).home(q.name, q.qtype).Ancestry() {
 		if reply, err = it.descend(q, zone); err == nil {
 			break
 		}

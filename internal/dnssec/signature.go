@@ -7,6 +7,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/deleg"
 )
 
 // verify finds a signature on set by one of a zone's keys (RFC 4035 §5.3), and
@@ -16,7 +17,7 @@ func (r *run) verify(set *rrset, apex dnsname.Name, keys keyring) (labels int, e
 	var invalid, untimely, keyless error
 	for _, sig := range set.sigs {
 		labels := int(sig.Labels)
-		if signerOf(sig) != apex || !home(set.owner, set.rrtype).Within(apex) ||
+		if signerOf(sig) != apex || !r.home(set.owner, set.rrtype).Within(apex) ||
 			labels > depth(set.owner) || labels < depth(apex) || expanded(set.owner, labels) && !expandable(set.rrtype) {
 			continue
 		}
@@ -36,6 +37,7 @@ func (r *run) verify(set *rrset, apex dnsname.Name, keys keyring) (labels int, e
 			}
 			if sig.Verify(key, set.records) == nil {
 				set.limitTTL(min(remaining, time.Duration(min(sig.OrigTtl, sig.Hdr.Ttl))*time.Second)) // §5.3.3
+				set.signer = apex
 				return labels, nil
 			}
 		}
@@ -90,7 +92,7 @@ func expandable(rrtype uint16) bool {
 	case dns.TypeSOA, dns.TypeDS, dns.TypeDNSKEY, dns.TypeNSEC, dns.TypeNSEC3, dns.TypeDNAME:
 		return false
 	}
-	return true
+	return !deleg.IsDelegationType(rrtype)
 }
 
 var star = dnsname.MustParse("*")

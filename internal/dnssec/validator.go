@@ -5,6 +5,7 @@
 package dnssec
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -37,6 +38,11 @@ type Exchange = func(ctx context.Context, query *dns.Msg) (*dns.Msg, error)
 type Options struct {
 	Anchors []dns.RR         // DS and DNSKEY records; none means those of the root
 	Now     func() time.Time // the wall clock; nil means time.Now
+
+	Registries []Registry // in order of precedence
+	// Deleg is for a caller who asks authoritative servers with the DE flag:
+	// delegation types then always count.
+	Deleg bool
 }
 
 // A Validator has trust anchors, and remembers the keys that it has validated.
@@ -46,12 +52,23 @@ type Validator struct {
 	approved   *approval // in place of anchors
 	now        func() time.Time
 	minRSABits int
+	voucher    string // what its anchors are
 	cuts       cutCache
+	registries []Registry
+	dlv        dlvCache
+
+	deleg bool       // it knows delegation types
+	aware *Validator // the twin that does, if it does not; the two see different zone cuts
 }
 
 // New returns a Validator.
 func New(opts Options) *Validator {
-	v := &Validator{anchors: make(map[dnsname.Name][]*dns.DS), now: opts.Now, minRSABits: 1024}
+	v := &Validator{anchors: make(map[dnsname.Name][]*dns.DS), now: opts.Now, minRSABits: 1024, voucher: "the trust anchor"}
+	v.registries, v.deleg = opts.Registries, opts.Deleg
+	if twin := opts; !opts.Deleg {
+		twin.Deleg = true
+		v.aware = New(twin)
+	}
 	if v.now == nil {
 		v.now = time.Now
 	}
@@ -73,6 +90,9 @@ type Query struct {
 	// Follow, if set, says whether an alias's target may be looked into. If it
 	// may not, the result ends with the alias.
 	Follow func(dnsname.Name) bool
+	// DE asks a resolver for the DNS as it is with delegation types. Unless each
+	// reply echoes the flag, the answer is validated as by one who knows of none.
+	DE bool
 }
 
 // A Result is a validated answer.
@@ -86,27 +106,51 @@ type Result struct {
 	Reply *dns.Msg
 	TTL   time.Duration // until the first TTL or signature in the chain ends
 	Chain []Step
+	DE    bool // it was asked for, and echoed
+
+	fault error
 }
+
+// Failure returns err or, if the result is Bogus, an error that makes Bogus any
+// validation whose Exchange returns it.
+func (r Result) Failure(err error) error { return cmp.Or(err, r.fault) }
 
 // A Step is one zone in a chain of trust.
 type Step struct {
 	Zone   dnsname.Name
 	State  State
 	Detail string
+
+	Delegation string // how its servers were found; for a caller who iterates to fill in
 }
 
 // Resolve asks a question and validates the answer. An error means that the
 // resolver gave no answer to judge; the result then has only the chain so far.
 func (v *Validator) Resolve(ctx context.Context, exchange Exchange, q Query) (Result, error) {
+	if q.DE && v.aware != nil {
+		echoed := false
+		result, err := v.aware.run(ctx, exchange, func(r *run) error {
+			err := r.resolve(q)
+			echoed = !r.unaware.Load()
+			return err
+		})
+		if result.DE = true; echoed {
+			return result, err
+		}
+	}
+	return v.run(ctx, exchange, func(r *run) error { return r.resolve(q) })
+}
+
+func (v *Validator) run(ctx context.Context, exchange Exchange, validate func(*run) error) (Result, error) {
 	r := v.newRun(ctx, exchange)
 	defer r.end()
-	err := r.resolve(q)
+	err := validate(r)
 	if r.exhausted != nil {
 		err = r.exhausted
 	}
 	if fault, ok := errors.AsType[*fault](err); ok {
-		step := Step{fault.zone, Bogus, fault.text}
-		return Result{State: Bogus, Reason: fault.Error(), Code: fault.code, Chain: append(r.chain, step)}, nil
+		step := Step{Zone: fault.zone, State: Bogus, Detail: fault.text}
+		return Result{State: Bogus, Reason: fault.Error(), Code: fault.code, Chain: append(r.chain, step), fault: fault}, nil
 	} else if err != nil {
 		return Result{Chain: r.chain}, err
 	}

@@ -18,6 +18,7 @@ import (
 	"splitdns/dnsname"
 	"splitdns/internal/config"
 	"splitdns/internal/dnssec"
+	"splitdns/internal/iterate"
 	"splitdns/internal/transport"
 	"splitdns/internal/verify"
 )
@@ -116,8 +117,13 @@ func (k Checker) check(ctx context.Context, c claims.Claim, upstream transport.G
 	if len(network) == 0 {
 		network = upstream
 	}
-	validator := dnssec.New(dnssec.Options{Anchors: k.Config.TrustAnchors})
-	means := verify.Means{Upstream: upstream.Ask, Network: network.Ask, NetworkValidator: validator}
+	trust := dnssec.Options{Anchors: k.Config.TrustAnchors, Registries: k.Config.Lookaside}
+	validator := dnssec.New(trust)
+	means := verify.Means{Upstream: upstream.Ask, Network: network.Ask, NetworkValidator: validator, DE: k.Config.Deleg}
+	means.Iterator = iterate.New(iterate.Options{
+		Hints: k.Config.RootHints, Deleg: k.Config.Deleg, Incremental: k.Config.IncrementalDeleg,
+		DNSSEC: trust, Dial: k.Dial, Roots: k.Config.Roots,
+	})
 	if k.Config.Validate {
 		means.UpstreamValidator = validator
 	}

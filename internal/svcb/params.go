@@ -37,28 +37,12 @@ type Params struct {
 // Parse decodes SvcParams in wire form (RFC 9460 §2.2).
 func Parse(b []byte) (Params, error) {
 	var p Params
-	var keys, mandatory []uint16
-	for len(b) > 0 {
-		if len(b) < 4 {
-			return Params{}, errors.New("a parameter's header is cut short")
-		}
-		key, size := binary.BigEndian.Uint16(b), int(binary.BigEndian.Uint16(b[2:]))
-		if b = b[4:]; size > len(b) {
-			return Params{}, fmt.Errorf("key %d has length %d, but %d octets remain", key, size, len(b))
-		}
-		if len(keys) > 0 && key <= keys[len(keys)-1] {
-			return Params{}, fmt.Errorf("key %d is repeated or out of order", key)
-		}
-		keys = append(keys, key)
-
-		var err error
-		switch value := b[:size]; key {
-		case keyMandatory:
-			mandatory, err = parseMandatory(value)
+	mandatory, err := Walk(b, func(key uint16, value []byte) (err error) {
+		switch key {
 		case keyALPN:
 			p.ALPN, err = parseALPN(value)
 		case keyNoDefaultALPN:
-			if size != 0 {
+			if len(value) != 0 {
 				err = errors.New("no-default-alpn has a value")
 			}
 		case keyPort:
@@ -68,20 +52,50 @@ func Parse(b []byte) (Params, error) {
 		case keyDoHPath:
 			p.DoHPath, err = ParseDoHPath(string(value))
 		}
-		if err != nil {
-			return Params{}, err
-		}
-		b = b[size:]
+		return err
+	})
+	if err != nil {
+		return Params{}, err
 	}
 	for _, key := range mandatory {
-		if _, present := slices.BinarySearch(keys, key); !present {
-			return Params{}, fmt.Errorf("mandatory key %d is absent", key)
-		}
 		if key != keyALPN && key != keyNoDefaultALPN && key != keyPort && key != keyDoHPath {
 			p.Unsupported = append(p.Unsupported, key)
 		}
 	}
 	return p, nil
+}
+
+// Walk passes each parameter but mandatory to visit, and returns the keys that
+// are mandatory. It knows the form of the list, and not what its keys mean.
+func Walk(b []byte, visit func(key uint16, value []byte) error) (mandatory []uint16, err error) {
+	var keys []uint16
+	for len(b) > 0 {
+		if len(b) < 4 {
+			return nil, errors.New("a parameter's header is cut short")
+		}
+		key, size := binary.BigEndian.Uint16(b), int(binary.BigEndian.Uint16(b[2:]))
+		if b = b[4:]; size > len(b) {
+			return nil, fmt.Errorf("key %d has length %d, but %d octets remain", key, size, len(b))
+		}
+		if len(keys) > 0 && key <= keys[len(keys)-1] {
+			return nil, fmt.Errorf("key %d is repeated or out of order", key)
+		}
+		if keys = append(keys, key); key == keyMandatory {
+			mandatory, err = parseMandatory(b[:size])
+		} else {
+			err = visit(key, b[:size])
+		}
+		if err != nil {
+			return nil, err
+		}
+		b = b[size:]
+	}
+	for _, key := range mandatory {
+		if _, present := slices.BinarySearch(keys, key); !present {
+			return nil, fmt.Errorf("mandatory key %d is absent", key)
+		}
+	}
+	return mandatory, nil
 }
 
 func parseMandatory(b []byte) ([]uint16, error) {

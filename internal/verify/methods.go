@@ -13,11 +13,13 @@ import (
 	"splitdns/claims"
 	"splitdns/dnsname"
 	"splitdns/internal/dnssec"
+	"splitdns/internal/iterate"
 )
 
 const (
-	externalTimeout = 3 * time.Second
-	dnssecTimeout   = 5 * time.Second
+	externalTimeout  = 3 * time.Second
+	dnssecTimeout    = 5 * time.Second
+	iterativeTimeout = 12 * time.Second
 )
 
 // Names are those of the methods.
@@ -31,6 +33,9 @@ type Means struct {
 
 	Network          dnssec.Exchange // need not be trusted
 	NetworkValidator *dnssec.Validator
+
+	Iterator *iterate.Resolver
+	DE       bool // ask resolvers for the DNS as it is with delegation types
 }
 
 // Methods returns the methods with the given names.
@@ -42,6 +47,7 @@ func (m Means) Methods(names []string) (methods []claims.Method, err error) {
 		case "dnssec":
 			methods = append(methods, method(name, dnssecTimeout, m.dnssec))
 		case "iterative":
+			methods = append(methods, method(name, iterativeTimeout, m.iterative))
 		default:
 			return nil, fmt.Errorf("%q is not a verification method", name)
 		}
@@ -62,7 +68,7 @@ func (m Means) external(ctx context.Context, name dnsname.Name) (claims.Answer, 
 	if m.UpstreamValidator == nil {
 		return askResolver(ctx, m.Upstream, name)
 	}
-	result, err := m.UpstreamValidator.Resolve(ctx, m.Upstream, dnssec.Query{Name: name, Type: dns.TypeTXT})
+	result, err := m.UpstreamValidator.Resolve(ctx, m.Upstream, dnssec.Query{Name: name, Type: dns.TypeTXT, DE: m.DE})
 	if err != nil {
 		return claims.Answer{}, err
 	}
@@ -71,7 +77,16 @@ func (m Means) external(ctx context.Context, name dnsname.Name) (claims.Answer, 
 
 // dnssec believes nothing but signatures (§6.2).
 func (m Means) dnssec(ctx context.Context, name dnsname.Name) (claims.Answer, error) {
-	result, err := m.NetworkValidator.Resolve(ctx, m.Network, dnssec.Query{Name: name, Type: dns.TypeTXT})
+	result, err := m.NetworkValidator.Resolve(ctx, m.Network, dnssec.Query{Name: name, Type: dns.TypeTXT, DE: m.DE})
+	if err != nil {
+		return claims.Answer{}, err
+	}
+	return secureAnswer(name, result)
+}
+
+// iterative trusts no resolver. Most of it is plain DNS, so it too believes nothing but signatures.
+func (m Means) iterative(ctx context.Context, name dnsname.Name) (claims.Answer, error) {
+	result, err := m.Iterator.Resolve(ctx, dnssec.Query{Name: name, Type: dns.TypeTXT})
 	if err != nil {
 		return claims.Answer{}, err
 	}
