@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,6 +15,10 @@ import (
 
 // Path is the file that the C library reads.
 const Path = "/etc/resolv.conf"
+
+// An IPv6 zone can be any text. Root writes it for an unprivileged caller, and
+// resolvconf(8) hands it to shell scripts.
+var plainZone = regexp.MustCompile(`^[\w.-]*$`)
 
 // A Kind says who wrote resolv.conf.
 type Kind string
@@ -83,6 +88,9 @@ func (s system) read() (State, error) {
 func (s system) apply(stub netip.Addr, search []dnsname.Name) error {
 	if !stub.IsValid() {
 		return errors.New("the stub has no address to put in " + Path)
+	}
+	if !plainZone.MatchString(stub.Zone()) {
+		return fmt.Errorf("the zone of the stub's address, %q, cannot be put in %s", stub.Zone(), Path)
 	}
 	f, err := s.load()
 	switch {

@@ -318,3 +318,28 @@ func FuzzOriginal(f *testing.F) {
 		}
 	})
 }
+
+func TestNetworkCannotPassItsServersOffAsResolved(t *testing.T) {
+	for text, want := range map[string]Kind{
+		"nameserver 127.0.0.53\noptions edns0\n":       ResolvedStub,
+		"nameserver 127.0.0.53\nnameserver 10.0.0.1\n": Plain,
+		"nameserver 10.0.0.1\nnameserver 127.0.0.53\n": Plain,
+	} {
+		if got := (file{path: Path, text: text}).kind(); got != want {
+			t.Errorf("%q is of kind %s, want %s", text, got, want)
+		}
+	}
+}
+
+func TestZoneCannotCarryTextIntoTheFile(t *testing.T) {
+	r, linkLocal := newTree(t), netip.MustParseAddr("fe80::1")
+	r.write(Path, home)
+	before := r.files()
+	for _, zone := range []string{"lo\n" + markEnd + "nameserver 10.6.6.6", "lo\n", "$(id)", "a b"} {
+		if err := r.apply(linkLocal.WithZone(zone), nil); err == nil {
+			t.Errorf("the zone %q was taken", zone)
+		}
+		r.wantFiles(before)
+	}
+	r.must(r.apply(linkLocal.WithZone("eth0.7"), nil))
+}
