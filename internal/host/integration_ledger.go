@@ -4,15 +4,19 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"splitdns/internal/host/resolved"
 )
 
 // The ledger outlives a crash, but like all that it records, no reboot.
 const ledgerPath = "/run/splitdns/taken.json"
+
+const maxLedger = 16 << 20
 
 // A ledger says what has been taken from which link, by index.
 type ledger map[int]debt
@@ -25,9 +29,9 @@ type debt struct {
 	DefaultRoute bool
 }
 
-func loadLedger() (ledger, error) {
+func loadLedger(path string) (ledger, error) {
 	l := ledger{}
-	data, err := os.ReadFile(ledgerPath)
+	data, err := readDaemonsFile(path)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
 		return l, nil // nothing that this user could give back
 	}
@@ -35,9 +39,30 @@ func loadLedger() (ledger, error) {
 		err = json.Unmarshal(data, &l)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("reading %s: %w", ledgerPath, err)
+		return nil, fmt.Errorf("reading %s: %w", path, err)
 	}
 	return l, nil
+}
+
+// readDaemonsFile is safe for root in a directory that the daemon can write to:
+// it follows no link out of it, waits on no pipe, and reads only so much.
+func readDaemonsFile(path string) ([]byte, error) {
+	dir, err := os.OpenRoot(filepath.Dir(path))
+	if err != nil {
+		return nil, err
+	}
+	defer dir.Close()
+	f, err := dir.OpenFile(filepath.Base(path), os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	if info, err := f.Stat(); err != nil {
+		return nil, err
+	} else if !info.Mode().IsRegular() {
+		return nil, errors.New("it is not a regular file")
+	}
+	return io.ReadAll(io.LimitReader(f, maxLedger))
 }
 
 func (l ledger) save() error {

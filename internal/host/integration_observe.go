@@ -31,7 +31,7 @@ type observed struct {
 // refresh reads all parts again. bus may be nil.
 func (o *observed) refresh(ctx context.Context, bus *dbus.Conn) error {
 	o.silenced = networkmanager.Silenced()
-	err := errors.Join(update(&o.links)(allLinks()), update(&o.file)(resolvconf.Read()), update(&o.ledger)(loadLedger()))
+	err := errors.Join(update(&o.links)(allLinks()), update(&o.file)(resolvconf.Read()), update(&o.ledger)(loadLedger(ledgerPath)))
 	if bus == nil {
 		return err
 	}
