@@ -3,6 +3,7 @@ package agent
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -71,6 +72,9 @@ func (d dns64) Resolve(ctx context.Context, query *dns.Msg) (*dns.Msg, string, e
 	v4, from, err := d.Resolver.Resolve(ctx, query)
 	if err != nil {
 		return nil, "", err // the denial would be cached, and hide the host
+	}
+	if v4.Rcode != dns.RcodeSuccess && v4.Rcode != dns.RcodeNameError { // §5.1.6
+		return nil, "", fmt.Errorf("%s answered %s for the IPv4 address", from, dns.RcodeToString[v4.Rcode])
 	}
 
 	ttl := uint32(600) // §5.1.7
