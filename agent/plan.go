@@ -1,14 +1,10 @@
 package agent
 
 import (
-	"context"
 	"fmt"
-	"strings"
 	"time"
 
 	"splitdns/dnsname"
-	"splitdns/internal/clock"
-	"splitdns/internal/dnssec"
 	"splitdns/internal/iterate"
 	"splitdns/internal/transport"
 	"splitdns/stubproxy"
@@ -83,65 +79,4 @@ func (a *Agent) publish() {
 	a.opts.OnTable(s.table)
 	s.clients = a.pool.sweep()
 	a.snapshot.Store(s)
-}
-
-func (a *Agent) planUpstream(p *plan) {
-	if len(a.upstreams) == 0 {
-		return
-	}
-	validator, prefix := a.validator, *a.nat64.Load()
-	id := fmt.Sprint("upstream ", prefix)
-	checked := validating{group: a.upstream(), owns: a.ownedBy(id), validator: func(context.Context) (*dnssec.Validator, error) { return validator, nil }}
-	to := target{Resolver: checked.group, name: a.upstreams[0].url, validating: &checked}
-	if a.opts.ValidateUpstream {
-		to.Resolver = checked
-	}
-	if to.Resolver = (clockTolerant{to.Resolver, a.timelessUpstream()}); prefix.IsValid() {
-		to.Resolver = dns64{to.Resolver, prefix}
-	}
-	for _, u := range a.upstreams {
-		if state, _ := a.configured(0, u.endpoint).health(); state != down {
-			to.name = u.url
-			break
-		}
-	}
-	p.add(stubproxy.Route{ID: id, Kind: stubproxy.Upstream}, to,
-		func(dnsname.Name) string { return "no rule or validated claim covers it" })
-}
-
-func (a *Agent) planNetwork(p *plan) {
-	for _, l := range a.links {
-		for _, offer := range l.offers {
-			for _, domain := range offer.Domains {
-				p.notes = append(p.notes, note{
-					domains: []dnsname.Name{domain}, rule: l.ruleFor(domain),
-					text: fmt.Sprintf("%s names %s as its own, which is an unproven hint and routes nothing", l.Name, domain),
-				})
-			}
-		}
-	}
-	if to := a.networkTarget(a.links); to.name != "" {
-		p.add(stubproxy.Route{ID: "network " + to.id, Kind: stubproxy.Network}, to, func(domain dnsname.Name) string {
-			return fmt.Sprintf("%s cannot exist in the global DNS, so only the network is asked", domain)
-		})
-	}
-}
-
-// networkTarget is the ordinary resolvers of those links that have any.
-func (a *Agent) networkTarget(links []*link) (to target) {
-	var all networks
-	var names, linkNames []string
-	for _, l := range links {
-		g := a.ordinary(l)
-		if len(g) == 0 {
-			continue
-		}
-		all, names, linkNames = append(all, g), append(names, g[0].Endpoint().String()), append(linkNames, l.Name)
-		to.id += fmt.Sprint(l.Attachment, l.servers, g[0].Endpoint(), ";")
-		for _, offer := range l.offers {
-			to.expires = clock.Earliest(to.expires, offer.Expires)
-		}
-	}
-	to.Resolver, to.name, to.link = unvalidated{all}, strings.Join(names, ", "), strings.Join(linkNames, ", ")
-	return to
 }

@@ -1,11 +1,15 @@
 package agent
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"time"
 
+	"splitdns/dnsname"
+	"splitdns/internal/dnssec"
 	"splitdns/internal/transport"
+	"splitdns/stubproxy"
 )
 
 // The states of a resolver.
@@ -70,4 +74,28 @@ func (a *Agent) watchUpstreams(now time.Time) {
 
 func (a *Agent) upstreamsDown() bool {
 	return !slices.ContainsFunc(a.upstream(), func(c *transport.Client) bool { return c.Health().State != down })
+}
+
+func (a *Agent) planUpstream(p *plan) {
+	if len(a.upstreams) == 0 {
+		return
+	}
+	validator, prefix := a.validator, *a.nat64.Load()
+	id := fmt.Sprint("upstream ", prefix)
+	checked := validating{group: a.upstream(), owns: a.ownedBy(id), validator: func(context.Context) (*dnssec.Validator, error) { return validator, nil }}
+	to := target{Resolver: checked.group, name: a.upstreams[0].url, validating: &checked}
+	if a.opts.ValidateUpstream {
+		to.Resolver = checked
+	}
+	if to.Resolver = (clockTolerant{to.Resolver, a.timelessUpstream()}); prefix.IsValid() {
+		to.Resolver = dns64{to.Resolver, prefix}
+	}
+	for _, u := range a.upstreams {
+		if state, _ := a.configured(0, u.endpoint).health(); state != down {
+			to.name = u.url
+			break
+		}
+	}
+	p.add(stubproxy.Route{ID: id, Kind: stubproxy.Upstream}, to,
+		func(dnsname.Name) string { return "no rule or validated claim covers it" })
 }

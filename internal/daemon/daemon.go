@@ -75,8 +75,6 @@ func (d *Daemon) integrate(ctx context.Context) error {
 	}
 }
 
-func (d *Daemon) watchClock(ctx context.Context) error { return host.WatchClock(ctx, d.refresh) }
-
 // refresh drops connections and backoff, and discovers and verifies again.
 func (d *Daemon) refresh() {
 	d.links.refresh()

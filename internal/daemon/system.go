@@ -1,11 +1,9 @@
 package daemon
 
 import (
-	"context"
 	"log/slog"
 	"slices"
 	"sync"
-	"time"
 
 	"splitdns/agent"
 	"splitdns/dnsname"
@@ -73,18 +71,4 @@ func (d *Daemon) settingsChanged(settings host.Settings) {
 	d.Agent.SetSystem(known)
 	d.links.setSettings(settings.Links)
 	d.system.setWarnings(settings.Warnings)
-}
-
-// watchResume is a second source beside the kernel's own report of a resume,
-// so a bus that is absent is tried again only rarely.
-func (d *Daemon) watchResume(ctx context.Context) error {
-	for pause := time.Second; ; pause = min(2*pause, time.Hour) {
-		err := host.WatchResume(ctx, d.refresh)
-		d.opts.Log.Debug("not listening to logind", "error", err)
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(pause):
-		}
-	}
 }

@@ -1,0 +1,47 @@
+package agent
+
+import (
+	"fmt"
+	"strings"
+
+	"splitdns/dnsname"
+	"splitdns/internal/clock"
+	"splitdns/stubproxy"
+)
+
+func (a *Agent) planNetwork(p *plan) {
+	for _, l := range a.links {
+		for _, offer := range l.offers {
+			for _, domain := range offer.Domains {
+				p.notes = append(p.notes, note{
+					domains: []dnsname.Name{domain}, rule: l.ruleFor(domain),
+					text: fmt.Sprintf("%s names %s as its own, which is an unproven hint and routes nothing", l.Name, domain),
+				})
+			}
+		}
+	}
+	if to := a.networkTarget(a.links); to.name != "" {
+		p.add(stubproxy.Route{ID: "network " + to.id, Kind: stubproxy.Network}, to, func(domain dnsname.Name) string {
+			return fmt.Sprintf("%s cannot exist in the global DNS, so only the network is asked", domain)
+		})
+	}
+}
+
+// networkTarget is the ordinary resolvers of those links that have any.
+func (a *Agent) networkTarget(links []*link) (to target) {
+	var all networks
+	var names, linkNames []string
+	for _, l := range links {
+		g := a.ordinary(l)
+		if len(g) == 0 {
+			continue
+		}
+		all, names, linkNames = append(all, g), append(names, g[0].Endpoint().String()), append(linkNames, l.Name)
+		to.id += fmt.Sprint(l.Attachment, l.servers, g[0].Endpoint(), ";")
+		for _, offer := range l.offers {
+			to.expires = clock.Earliest(to.expires, offer.Expires)
+		}
+	}
+	to.Resolver, to.name, to.link = unvalidated{all}, strings.Join(names, ", "), strings.Join(linkNames, ", ")
+	return to
+}
