@@ -63,7 +63,7 @@ func (r *run) alias(name dnsname.Name, qtype uint16, answer, authority rrsets) (
 		if set == nil || anchored && !owner.Within(anchor) { // one from above would overrule the anchor
 			continue
 		}
-		if err := r.accept(set, owner, authority); err != nil {
+		if err := r.acceptFor(r.home(name, qtype), set, owner, authority); err != nil {
 			return target, false, err
 		}
 		// The CNAME that comes with it is unsigned, so we make our own (RFC 6672 §5.3.1).
@@ -95,7 +95,13 @@ func targetOf(alias *rrset) dnsname.Name {
 // accept judges a set of records that answers a question for the zone that
 // holds name, and adds it to the reply.
 func (r *run) accept(set *rrset, name dnsname.Name, authority rrsets) error {
-	err := r.judge(name, set.sigs, func(z *zone) error {
+	return r.acceptFor(name, set, name, authority)
+}
+
+// acceptFor is accept for a set that decides about subject, which is name or,
+// for a DNAME, lies below it.
+func (r *run) acceptFor(subject dnsname.Name, set *rrset, name dnsname.Name, authority rrsets) error {
+	err := r.judge(subject, name, set.sigs, func(z *zone) error {
 		labels, err := r.verify(set, z.name, z.keys)
 		if err != nil || !expanded(set.owner, labels) {
 			return err
@@ -114,7 +120,8 @@ func (r *run) acceptDenial(q question, rcode int, authority rrsets) error {
 		sigs = append(sigs, set.sigs...)
 	}
 	shown := authority.where(isDenialType)
-	err := r.judge(r.home(q.name, q.qtype), sigs, func(z *zone) error {
+	home := r.home(q.name, q.qtype)
+	err := r.judge(home, home, sigs, func(z *zone) error {
 		if soa := authority.find(z.name, dns.TypeSOA); soa != nil {
 			if _, err := r.verify(soa, z.name, z.keys); err != nil {
 				return err

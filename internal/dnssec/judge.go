@@ -10,12 +10,18 @@ import (
 
 // judge has check prove something about a name with the keys of a zone that
 // signed it. If none does, the name has to be proven Insecure: signatures that
-// are missing or wrong prove nothing.
-func (r *run) judge(name dnsname.Name, sigs []*dns.RRSIG, check func(*zone) error) error {
+// are missing or wrong prove nothing. The proof decides about subject, at
+// or below name, so it is the DLV record closest to subject that applies.
+func (r *run) judge(subject, name dnsname.Name, sigs []*dns.RRSIG, check func(*zone) error) error {
 	if r.only != nil {
 		return r.orLookaside(*r.only, func() error { return r.judgeIn(*r.only, check) })
 	}
-	return r.orLookaside(name, func() error { return r.judgeBySigners(name, sigs, check) })
+	return r.orLookaside(subject, func() error {
+		if anchor, anchored := r.anchorFor(subject); anchored && !name.Within(anchor) {
+			return bogus(anchor, dns.ExtendedErrorCodeDNSBogus, "%s vouches for it, but the answer is a DNAME above it, at %s", r.voucher, name)
+		}
+		return r.judgeBySigners(name, sigs, check)
+	})
 }
 
 // judgeIn is judge where the zone is known: it is the one that holds name.

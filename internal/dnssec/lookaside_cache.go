@@ -12,9 +12,9 @@ import (
 
 const maxCachedDLV = 512 // entries, and NSEC records
 
-// A dlvEntry is a validated set of DLV records.
+// A dlvEntry is a validated set of DLV records, or the proof that there is none.
 type dlvEntry struct {
-	validator *Validator // with them as its trust anchor
+	validator *Validator // with them as its trust anchor; nil if there is none
 	chain     []Step     // by which they were validated
 	expires   time.Time
 }
@@ -36,8 +36,7 @@ type cachedNSEC struct {
 func (c *dlvCache) entry(zone, owner dnsname.Name, now time.Time) *dlvEntry {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	// One with TTL 0 still serves the validation that fetched it.
-	if e := c.entries[[2]dnsname.Name{zone, owner}]; e != nil && !now.After(e.expires) {
+	if e := c.entries[[2]dnsname.Name{zone, owner}]; e != nil && now.Before(e.expires) {
 		return e
 	}
 	return nil
@@ -52,38 +51,39 @@ func (c *dlvCache) addEntry(zone, owner dnsname.Name, e *dlvEntry) {
 	c.entries[[2]dnsname.Name{zone, owner}] = e
 }
 
-// addDenials takes in the NSEC records that zone has signed, but none that reaches beyond it (§9).
-func (c *dlvCache) addDenials(zone dnsname.Name, records []*dns.NSEC, expires, now time.Time) {
+// addDenial takes in an NSEC record that zone has signed, unless it reaches beyond it (§9).
+func (c *dlvCache) addDenial(zone dnsname.Name, record *dns.NSEC, expires, now time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, record := range records {
-		for _, n := range nsecChain(nil).add(zone, record) {
-			c.denials = slices.DeleteFunc(c.denials, func(old cachedNSEC) bool {
-				return old.zone == zone && old.owner == n.owner || !now.Before(old.expires)
-			})
-			c.denials = append(c.denials[max(len(c.denials)+1-maxCachedDLV, 0):], cachedNSEC{n, zone, expires})
-		}
+	for _, n := range nsecChain(nil).add(zone, record) {
+		c.denials = slices.DeleteFunc(c.denials, func(old cachedNSEC) bool {
+			return old.zone == zone && old.owner == n.owner || !now.Before(old.expires)
+		})
+		c.denials = append(c.denials[max(len(c.denials)+1-maxCachedDLV, 0):], cachedNSEC{n, zone, expires})
 	}
 }
 
-// denies reports whether the cached NSEC records of some zone prove that owner has no DLV record.
-func (c *dlvCache) denies(owner dnsname.Name, now time.Time) bool {
+// denial returns an empty entry if cached NSEC records prove that owner has no
+// DLV record, or else nil. Zones above owner's trust anchor have no say.
+func (c *dlvCache) denial(owner, anchor dnsname.Name, now time.Time) *dlvEntry {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	chains := make(map[dnsname.Name]nsecChain)
-	for _, n := range c.denials {
-		if owner.Within(n.zone) && now.Before(n.expires) {
-			chains[n.zone] = append(chains[n.zone], n.nsec)
+	for apex := range owner.Ancestry() {
+		if !apex.Within(anchor) {
+			break
 		}
-	}
-	for apex, chain := range chains {
+		var chain nsecChain
+		expires := now.Add(maxLifetime)
+		for _, n := range c.denials {
+			if n.zone == apex && now.Before(n.expires) {
+				chain, expires = append(chain, n.nsec), earlier(expires, n.expires)
+			}
+		}
 		d := denial{witness: chain, zone: &zone{name: apex}}
-		if _, err := d.noName(owner); err == nil {
-			return true
-		}
-		if _, err := d.noData(owner, dns.TypeDLV, false); err == nil {
-			return true
+		_, nameErr := d.noName(owner)
+		if _, dataErr := d.noData(owner, dns.TypeDLV, false); nameErr == nil || dataErr == nil {
+			return &dlvEntry{expires: expires}
 		}
 	}
-	return false
+	return nil
 }

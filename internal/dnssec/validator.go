@@ -134,7 +134,8 @@ func (v *Validator) Resolve(ctx context.Context, exchange Exchange, q Query) (Re
 			echoed = !r.unaware.Load()
 			return err
 		})
-		if result.DE = true; echoed {
+		if echoed {
+			result.DE = err == nil
 			return result, err
 		}
 	}
