@@ -1,6 +1,7 @@
 package iterate
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -31,90 +32,101 @@ func pointOf(child, zone dnsname.Name) (dnsname.Name, bool) {
 	return point, err == nil
 }
 
-// stepIncrementally is step, with the extra queries that the draft's table asks for:
+// stepIncrementally is step, with the parallel queries that the draft's table asks for:
 //
 //	server supports it, or zone has no _deleg    none
 //	zone has _deleg                              <child>._deleg.<zone>
 //	neither is known                             that and, if the zone is unsigned, _deleg.<zone> A
 func (l lookup) stepIncrementally(ctx context.Context, d *delegation, q probe) (outcome, error) {
 	present, known := l.presence.get(d.zone)
+	absent := known && !present
 	point, fits := pointOf(q.name, d.zone)
-	endpoints := l.endpoints(d, d.servers)
-	supported := len(endpoints) > 0 && l.supportive.has(endpoints[0].String())
-	ahead := fits && !supported && (present || !known)
+	parallel := fits && !absent && !l.supported(d)
 
 	var atPoint, atNode response
 	var asking sync.WaitGroup
-	if ahead {
+	if parallel {
 		asking.Go(func() { atPoint = l.ask(ctx, d, point, deleg.TypeIDELEG) })
 		if !known && !d.signed {
 			asking.Go(func() { atNode = l.ask(ctx, d, delegNode(d.zone), dns.TypeA) })
 		}
 	}
 	r := l.ask(ctx, d, q.name, q.qtype)
-	if asking.Wait(); r.err != nil {
-		return outcome{}, r.err
+	asking.Wait()
+	if err := cmp.Or(r.err, atPoint.err); err != nil {
+		return outcome{}, err
+	}
+	if parallel && !known {
+		l.learnPresence(ctx, d, atPoint, atNode)
 	}
 	legacy, err := l.referral(ctx, d, r)
-	if err != nil || legacy != nil && legacy.kind == "DELEG" || known && !present {
-		return outcome{reply: r.Msg, child: legacy}, err
+	o := outcome{reply: r.Msg, child: legacy}
+	if err != nil || absent || legacy != nil && legacy.kind == "DELEG" {
+		return o, err
 	}
 
-	o := outcome{reply: r.Msg}
-	if ahead {
-		if o.child, o.moreBelow, err = l.readPoint(ctx, d, q.name, point, atPoint); err != nil {
-			return o, err
+	child := q.name
+	if legacy != nil {
+		if child = legacy.zone; child != q.name {
+			point, fits = pointOf(child, d.zone)
+			atPoint = response{}
 		}
-		if !known {
-			l.learnPresence(ctx, d.zone, o.moreBelow, atPoint, atNode)
+		if fits {
+			told := l.inReferral(ctx, d.zone, point, r)
+			atPoint.Msg = cmp.Or(atPoint.Msg, told)
 		}
 	}
-	if legacy != nil {
-		settled := ahead && (o.child != nil || !o.moreBelow || legacy.zone == q.name)
-		if better, err := l.besideReferral(ctx, d, r, settled); err != nil {
-			return o, err
-		} else if !settled {
-			o.child = better
-		}
-		if o.child == nil {
-			o.child = legacy
-		}
-		o.child.signed = legacy.signed
+	// Support shows only in referrals, and a delegation needs no NS records. So
+	// any other reply leaves the point to be asked for, unless it is a final
+	// answer, which has to pass validation. Minimised questions have type A.
+	final := len(r.Answer) > 0 && q.qtype != dns.TypeA
+	if !fits || atPoint.Msg == nil && final {
+		return o, nil
+	}
+	if atPoint.Msg == nil {
+		atPoint = l.ask(ctx, d, point, deleg.TypeIDELEG)
+	}
+	incremental, err := l.readPoint(ctx, d.zone, child, point, atPoint)
+	if err != nil {
+		return o, err
+	}
+	if o.moreBelow = exists(atPoint.Msg); incremental != nil {
+		incremental.signed = legacy != nil && legacy.signed
+		o.child = incremental
 	}
 	return o, nil
 }
 
-// besideReferral learns from a referral whether its server supports incremental
-// deleg. Unless that is settled, it returns the cut's incremental delegation:
-// from the referral if it has it or its denial, and else by one more query.
-func (l lookup) besideReferral(ctx context.Context, d *delegation, r response, settled bool) (*delegation, error) {
-	point, fits := pointOf(*r.cut, d.zone)
-	if !fits {
-		return nil, nil
+// supported reports whether the server that a zone's next query goes to is known to support incremental deleg.
+func (l lookup) supported(d *delegation) bool {
+	servers := slices.Clone(d.servers)
+	if !d.located() {
+		for i, s := range servers {
+			servers[i].addresses, _ = l.addresses.get(s.name)
+		}
 	}
-	wasSupportive := l.supportive.has(r.from)
+	endpoints := l.endpoints(d, servers)
+	return len(endpoints) > 0 && l.supportive.has(endpoints[0].String())
+}
+
+// inReferral returns what a referral says of a delegation point, as the reply to
+// a query for it, and remembers a server that says anything. Nil means that it does not tell.
+func (l lookup) inReferral(ctx context.Context, zone, point dnsname.Name, r response) *dns.Msg {
 	for _, reply := range impliedReplies(r.Ns, point) {
-		result, err := l.validator.Check(ctx, l.nested().exchange, d.zone, point, deleg.TypeIDELEG, reply)
-		if result.Failure(err) != nil {
+		result, err := l.check(ctx, zone, point, deleg.TypeIDELEG, reply)
+		switch {
+		case result.Failure(err) != nil:
 			continue
+		case len(result.Reply.Answer) > 0:
+			l.supportive.extend(r.from, struct{}{}, longestTTL(reply.Answer))
+		case result.State == dnssec.Secure:
+			l.supportive.extend(r.from, struct{}{}, longestTTL(result.Reply.Ns))
+		case !l.supportive.has(r.from):
+			return nil // in an unsigned zone, a denial is mere silence
 		}
-		// In an unsigned zone, a denial is mere silence.
-		if len(reply.Answer) > 0 || result.State == dnssec.Secure {
-			l.supportive.extend(r.from, struct{}{}, longestTTL(slices.Concat(reply.Answer, result.Reply.Ns)))
-		} else if !wasSupportive {
-			break
-		}
-		if settled {
-			break
-		}
-		child, _, err := l.readPoint(ctx, d, *r.cut, point, response{Msg: reply})
-		return child, err
+		return reply
 	}
-	if settled {
-		return nil, nil
-	}
-	child, _, err := l.readPoint(ctx, d, *r.cut, point, l.ask(ctx, d, point, deleg.TypeIDELEG))
-	return child, err
+	return nil
 }
 
 // impliedReplies returns what a referral's authority section may be saying to a query for point.
@@ -140,27 +152,33 @@ func impliedReplies(authority []dns.RR, point dnsname.Name) []*dns.Msg {
 
 // learnPresence finds out whether a zone has the _deleg label: from the test
 // query, or else from the denial of a name below the label, which may deny it too.
-func (l lookup) learnPresence(ctx context.Context, zone dnsname.Name, pointExists bool, atPoint, atNode response) {
+// To believe in the label costs only queries, so only its absence needs proof.
+func (l lookup) learnPresence(ctx context.Context, d *delegation, atPoint, atNode response) {
+	node := delegNode(d.zone)
 	tested := atNode.Msg != nil
-	switch {
-	case tested && (atNode.cut != nil || atNode.Rcode == dns.RcodeSuccess):
-		l.presence.put(zone, true, negativeTTL(atNode.Msg))
-		return
-	case pointExists:
-		l.presence.put(zone, true, negativeTTL(atPoint.Msg))
-		return
-	case !tested:
+	if !tested || exists(atPoint.Msg) && !exists(atNode.Msg) {
 		atNode = atPoint
 	}
-	result, err := l.validator.Check(ctx, l.nested().exchange, zone, delegNode(zone), dns.TypeA, atNode.Msg)
+	if exists(atNode.Msg) {
+		l.presence.put(d.zone, true, negativeTTL(atNode.Msg))
+		return
+	}
+	result, err := l.check(ctx, d.zone, node, dns.TypeA, atNode.Msg)
 	switch {
 	case err != nil:
 	case result.State == dnssec.Bogus:
-		l.presence.put(zone, true, negativeTTL(atNode.Msg))
-	case tested || len(ofType(result.Reply.Ns, dns.TypeNSEC))+len(ofType(result.Reply.Ns, dns.TypeNSEC3)) > 0:
-		l.presence.put(zone, atNode.Rcode != dns.RcodeNameError, negativeTTL(atNode.Msg))
+		l.presence.put(d.zone, true, negativeTTL(atNode.Msg))
+	case result.State == dnssec.Secure || tested:
+		l.presence.put(d.zone, false, min(negativeTTL(atNode.Msg), result.TTL))
+	case d.signed: // but with opt-out, or in a way that we cannot check
+		if atNode = l.ask(ctx, d, node, dns.TypeA); atNode.err == nil {
+			l.learnPresence(ctx, d, atPoint, atNode)
+		}
 	}
 }
+
+// exists reports whether the name asked for may exist. After an alias, NXDOMAIN is about its target (RFC 6604 §3).
+func exists(reply *dns.Msg) bool { return reply.Rcode != dns.RcodeNameError || len(reply.Answer) > 0 }
 
 // negativeTTL returns how long a reply may be remembered (RFC 2308 §5).
 func negativeTTL(reply *dns.Msg) time.Duration {

@@ -12,6 +12,7 @@ import (
 
 	"splitdns/dnsname"
 	"splitdns/internal/deleg"
+	"splitdns/internal/dnssec"
 	"splitdns/internal/svcb"
 )
 
@@ -19,15 +20,14 @@ var dnsLabel = dnsname.MustParse("_dns")
 
 // readPoint validates the reply for an incremental delegation point, follows
 // its aliases, and returns the delegation of child. Nil means that the legacy
-// delegation applies; the point may exist all the same.
-func (l lookup) readPoint(ctx context.Context, parent *delegation, child, point dnsname.Name, r response) (d *delegation, exists bool, err error) {
+// delegation applies.
+func (l lookup) readPoint(ctx context.Context, zone, child, point dnsname.Name, r response) (*delegation, error) {
 	if r.err != nil {
-		return nil, false, r.err
+		return nil, r.err
 	}
-	exists = r.Rcode == dns.RcodeSuccess || len(r.Answer) > 0
-	records, ttl, err := l.recordsAtPoint(ctx, parent.zone, point, r)
+	records, ttl, err := l.recordsAtPoint(ctx, zone, point, r)
 	if err != nil || len(records) == 0 {
-		return nil, exists, err
+		return nil, err
 	}
 	var services []svcb.Record
 	var aliases []dnsname.Name
@@ -35,11 +35,11 @@ func (l lookup) readPoint(ctx context.Context, parent *delegation, child, point 
 		record, err := parseService(rr)
 		switch {
 		case err != nil:
-			return nil, true, fmt.Errorf("%s is malformed: %w", point, err)
+			return nil, fmt.Errorf("%s is malformed: %w", point, err)
 		case record.Priority > 0:
 			services = append(services, record)
 		case record.Target.IsRoot():
-			return nil, true, nil
+			return nil, nil
 		case len(aliases) < maxAliases:
 			aliases = append(aliases, record.Target)
 		}
@@ -52,30 +52,58 @@ func (l lookup) readPoint(ctx context.Context, parent *delegation, child, point 
 		services, ttl, failure = append(services, more...), min(ttl, moreTTL), cmp.Or(failure, err)
 	}
 	if len(services) == 0 {
-		return nil, true, failure
+		return nil, failure
 	}
-	return byServices(child, services, ttl), true, nil
+	if failure != nil {
+		ttl = minMemory // what is missing may come back
+	}
+	return byServices(child, services, ttl), nil
+}
+
+// check validates a reply from a zone's server. It refuses a zone that its signed
+// parent does not delegate: a forged cut would hide the delegation points below
+// it, and the parent's own denials would vouch for that.
+func (l lookup) check(ctx context.Context, zone, name dnsname.Name, qtype uint16, reply *dns.Msg) (dnssec.Result, error) {
+	result, err := l.validator.Check(ctx, l.nested().exchange, zone, name, qtype, reply)
+	if result.Failure(err) != nil || len(result.Chain) == 0 {
+		return result, err
+	}
+	if last := result.Chain[len(result.Chain)-1]; last.State == dnssec.Secure && last.Zone != zone {
+		return result, fmt.Errorf("%s proves that it does not delegate %s", last.Zone, zone)
+	}
+	return result, nil
 }
 
 // recordsAtPoint follows CNAMEs and DNAMEs within the reply, and then beyond it.
 func (l lookup) recordsAtPoint(ctx context.Context, zone, name dnsname.Name, r response) ([]dns.RR, time.Duration, error) {
 	ttl := maxMemory
-	for aliases := 0; r.cut == nil; aliases++ {
-		result, err := l.validator.Check(ctx, l.nested().exchange, zone, name, deleg.TypeIDELEG, r.Msg)
+	for aliases := 0; r.cut == nil && aliases <= maxAliases; aliases++ {
+		result, err := l.check(ctx, zone, name, deleg.TypeIDELEG, r.Msg)
 		if err = result.Failure(err); err != nil {
+			if aliases > 0 {
+				break // the target may be in another zone of the same server
+			}
 			return nil, 0, err
 		}
 		target, aliased := aliasAt(result.Reply.Answer, name)
 		if ttl = min(ttl, result.TTL); !aliased {
 			return ofType(result.Reply.Answer, deleg.TypeIDELEG), ttl, nil
 		}
-		name = target
-		if aliases == maxAliases || !name.Within(delegNode(zone)) || !slices.ContainsFunc(r.Answer, func(rr dns.RR) bool { return ownerOf(rr) == name }) {
+		if name = target; !reaches(r.Msg, zone, name) {
 			break
 		}
 	}
 	records, moreTTL, err := l.records(ctx, name, deleg.TypeIDELEG)
 	return records, min(ttl, moreTTL), err
+}
+
+// reaches reports whether a zone's reply goes on to an alias's target. A denial
+// counts only after a DNAME, whose target could not be looked up without meeting
+// it again. A CNAME's target may be below a delegation that has no NS records.
+func reaches(reply *dns.Msg, zone, target dnsname.Name) bool {
+	answered := slices.ContainsFunc(reply.Answer, func(rr dns.RR) bool { return ownerOf(rr) == target })
+	denied := len(ofType(reply.Answer, dns.TypeDNAME)) > 0 && len(at(reply.Ns, zone, dns.TypeSOA)) > 0
+	return target.Within(zone) && (answered || denied)
 }
 
 // servicesOf follows an alias to the SVCB records of a DNS service (RFC 9461).

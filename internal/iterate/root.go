@@ -52,9 +52,16 @@ func (l lookup) hints() *delegation {
 	return d
 }
 
+// legacyRoot is the context key of the root's NS delegation while its incremental
+// one is being validated. Nothing else may use it yet: the root may want encryption.
+type legacyRoot struct{}
+
 // prime asks the hints for the root's present servers (RFC 8109), and beside
 // that for an incremental delegation of the root to itself.
 func (l lookup) prime(ctx context.Context) (*delegation, error) {
+	if d, ok := ctx.Value(legacyRoot{}).(*delegation); ok {
+		return d, nil
+	}
 	hints := l.hints()
 	var point response
 	var asking sync.WaitGroup
@@ -71,20 +78,16 @@ func (l lookup) prime(ctx context.Context) (*delegation, error) {
 		d.servers = hints.servers
 	}
 	d.kind, d.signed = "root hints", len(ofType(primed.Answer, dns.TypeRRSIG)) > 0
-	l.delegations.put(root, d, d.ttl) // validating the next step needs it
-	if !l.opts.Incremental {
-		return d, nil
+	if l.opts.Incremental {
+		better, err := l.readPoint(context.WithValue(ctx, legacyRoot{}, d), root, root, delegLabel, point)
+		if err != nil {
+			return nil, fmt.Errorf("priming: %w", err)
+		}
+		l.presence.put(root, exists(point.Msg), negativeTTL(point.Msg))
+		if better != nil {
+			better.signed, d = d.signed, better
+		}
 	}
-
-	better, exists, err := l.readPoint(ctx, d, root, delegLabel, point)
-	if err != nil {
-		l.delegations.forget(root)
-		return nil, fmt.Errorf("priming: %w", err)
-	}
-	l.presence.put(root, exists, negativeTTL(point.Msg))
-	if better != nil {
-		better.signed, d = d.signed, better
-		l.delegations.put(root, d, d.ttl)
-	}
+	l.delegations.put(root, d, d.ttl)
 	return d, nil
 }
