@@ -61,11 +61,7 @@ func edit(owner string, rrtype uint16, keep func(dns.RR) bool) Fault {
 	return func(zone string, records []dns.RR) ([]dns.RR, error) {
 		matched := false
 		records = slices.DeleteFunc(records, func(record dns.RR) bool {
-			covered := record.Header().Rrtype
-			if sig, ok := record.(*dns.RRSIG); ok {
-				covered = sig.TypeCovered
-			}
-			if rrtype != dns.TypeANY && rrtype != covered ||
+			if rrtype != dns.TypeANY && rrtype != TypeOf(record) ||
 				owner != AnyOwner && !strings.EqualFold(record.Header().Name, absolute(owner, zone)) {
 				return false
 			}
@@ -77,4 +73,12 @@ func edit(owner string, rrtype uint16, keep func(dns.RR) bool) Fault {
 		}
 		return records, nil
 	}
+}
+
+// TypeOf returns a record's type or, for a signature, the type that it covers.
+func TypeOf(record dns.RR) uint16 {
+	if sig, ok := record.(*dns.RRSIG); ok {
+		return sig.TypeCovered
+	}
+	return record.Header().Rrtype
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -70,7 +71,7 @@ func (h *Host) Sign(specs ...ZoneSpec) Tree {
 		records, tree.Anchor = h.signZone(z)
 		var text strings.Builder
 		for _, record := range records {
-			fmt.Fprintln(&text, record)
+			fmt.Fprintln(&text, h.lab.zoneLine(record))
 		}
 		tree.Zones = append(tree.Zones, Zone{Name: z.Name, File: h.lab.File("signed.zone", text.String()+lines(unlisted[z.Name]))})
 
@@ -154,6 +155,19 @@ func (l *Lab) readZone(file string) []dns.RR {
 	}
 	l.check(parser.Err())
 	return records
+}
+
+var dlvMnemonic = regexp.MustCompile(`(\s)DLV(\s|$)`)
+
+// zoneLine writes a record for Knot, which knows neither DLV nor CLASS1.
+func (l *Lab) zoneLine(record dns.RR) string {
+	l.t.Helper()
+	if record.Header().Rrtype == dns.TypeDLV {
+		unknown := new(dns.RFC3597)
+		l.check(unknown.ToRFC3597(record))
+		record = unknown
+	}
+	return dlvMnemonic.ReplaceAllString(strings.Replace(record.String(), "\tCLASS1\t", "\tIN\t", 1), "${1}TYPE32769$2")
 }
 
 // absolute completes a name as a zone file does.
