@@ -90,7 +90,8 @@ func TestTamperedReferralDoesNotHideIncrementalDelegation(t *testing.T) {
 }
 
 func TestForgedCutDoesNotHideIncrementalDelegation(t *testing.T) {
-	p := plot{child: "university.ac.example.", parent: "university.ac._deleg" + toDoT}
+	// The TXT record gives ac.example. an NSEC record, which denies _deleg.ac.example.
+	p := plot{child: "university.ac.example.", parent: "ac TXT here\nuniversity.ac._deleg" + toDoT}
 	signedPlots(t, "SOA", p, func(_ *testing.T, s *scene) {
 		s.edit("parent", func(q dns.Question, reply *dns.Msg) {
 			if q.Name == "ac.example." && q.Qtype == dns.TypeA {
