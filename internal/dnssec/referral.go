@@ -65,6 +65,9 @@ func (d *denial) hasOnly(cut dnsname.Name, sets rrsets) error {
 		_, err := d.unproven("the referral to %s is whole, as the ADT flag promises", cut)
 		return err
 	}
+	if !types.has(dns.TypeNS) {
+		return bogus(d.zone.name, dns.ExtendedErrorCodeDNSBogus, "its type bitmap shows no delegation at %s", cut)
+	}
 	for _, rrtype := range types {
 		if deleg.IsDelegationType(rrtype) && sets.find(cut, rrtype) == nil {
 			return bogus(d.zone.name, dns.ExtendedErrorCodeDNSBogus, "its %s record was stripped from the referral to %s", dns.Type(rrtype), cut)

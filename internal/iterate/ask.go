@@ -141,6 +141,14 @@ func (l lookup) locate(ctx context.Context, d *delegation, s server) (server, er
 		s.addresses = known
 		return s, nil
 	}
+	if slices.Contains(l.locating, s.name) {
+		return s, fmt.Errorf("%s: its delegations depend on each other", s.name)
+	}
+	// This counts as a query, since a search among remembered delegations sends none.
+	if l.queries.Add(1) > maxQueries {
+		return s, errTooMuchWork
+	}
+	l.locating = append(slices.Clip(l.locating), s.name)
 	var found []dns.RR
 	var failure error
 	for _, qtype := range []uint16{dns.TypeA, dns.TypeAAAA} {

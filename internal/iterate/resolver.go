@@ -62,7 +62,7 @@ func New(opts Options) *Resolver {
 func (r *Resolver) Resolve(ctx context.Context, q dnssec.Query) (dnssec.Result, error) {
 	w := &work{clients: make(map[string]*transport.Client)}
 	defer w.close()
-	result, err := r.validator.Resolve(ctx, lookup{r, w, 0}.exchange, q)
+	result, err := r.validator.Resolve(ctx, lookup{Resolver: r, work: w}.exchange, q)
 	for i, step := range result.Chain {
 		if d, ok := r.delegations.get(step.Zone); ok {
 			result.Chain[i].Delegation = d.String()
@@ -89,7 +89,8 @@ func (w *work) close() {
 type lookup struct {
 	*Resolver
 	*work
-	nesting int
+	nesting  int
+	locating []dnsname.Name // the servers whose addresses wait for it
 }
 
 // nested returns the lookup for something that this one needs first.

@@ -50,7 +50,7 @@ func (l lookup) find(ctx context.Context, name dnsname.Name, qtype uint16) (*dns
 			l.delegations.put(d.zone, d, d.ttl)
 		case q.name == name:
 			return s.reply, nil
-		case s.reply.Rcode == dns.RcodeNameError && !s.moreBelow:
+		case !exists(s.reply) && !s.moreBelow:
 			minimised = maxMinimised // the proof has to be for the whole name
 		default:
 			known = q.name

@@ -6,6 +6,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/deleg"
 )
 
 // maxAliases ends a loop of aliases.
@@ -196,9 +197,9 @@ func (z *Zone) deny(r *response, source dnsname.Name) {
 func (z *Zone) refer(r *response, cut dnsname.Name) {
 	servers := z.nodes[cut][dns.TypeNS]
 	r.add(&r.Ns, servers)
-	if ds := z.nodes[cut][dns.TypeDS]; ds != nil {
-		r.prove(ds)
-	} else {
+	ds := z.nodes[cut][dns.TypeDS]
+	r.prove(ds)
+	if ds == nil || z.opts.Flags&deleg.FlagADT != 0 {
 		r.prove(z.proof(cut))
 	}
 	for _, rr := range servers {
