@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/miekg/dns"
+
 	"splitdns/dnsname"
 	"splitdns/internal/dnssec"
 	"splitdns/stubproxy"
@@ -14,6 +16,10 @@ type Trace struct {
 	State  string      `json:"state"` // "secure", "insecure", "bogus", "indeterminate", or "unknown" if it was not judged
 	Reason string      `json:"reason"`
 	Chain  []TraceStep `json:"chain"`
+
+	// The answer that was judged. It is asked for afresh, so it may not be the stub's.
+	Rcode   string   `json:"rcode"` // empty if there is none
+	Records []string `json:"records"`
 }
 
 // A TraceStep is one zone in a chain of trust.
@@ -45,9 +51,17 @@ func (a *Agent) Trace(ctx context.Context, name dnsname.Name, qtype uint16) Trac
 }
 
 func newTrace(result dnssec.Result, err error) Trace {
-	t := Trace{State: result.State.String(), Reason: result.Reason, Chain: []TraceStep{}}
+	t := Trace{State: result.State.String(), Reason: result.Reason, Chain: []TraceStep{}, Records: []string{}}
 	if err != nil {
 		t.State, t.Reason = "unknown", err.Error()
+	}
+	if result.Reply != nil {
+		t.Rcode = dns.RcodeToString[result.Reply.Rcode]
+		for _, rr := range result.Reply.Answer {
+			if rr.Header().Rrtype != dns.TypeRRSIG {
+				t.Records = append(t.Records, rr.String())
+			}
+		}
 	}
 	for _, step := range result.Chain {
 		t.Chain = append(t.Chain, TraceStep{step.Zone, step.State.String(), step.Detail, step.Delegation})

@@ -84,6 +84,8 @@ func TestCommandsPrintAndExitAsDocumented(t *testing.T) {
 		{"query --socket s www.example", 0, "www.example.  60  IN  A  192.0.2.1\n", ""},
 		{"query --socket s 192.0.2.1", 0, "1.2.0.192.in-addr.arpa PTR  NOERROR, but no records", ""},
 		{"query --socket s a.example type65 --json", 0, `"type": "HTTPS"`, ""},
+		{"query --socket s down.example --trace", 1, "own answer  NOERROR\n  a.  1  IN  A  192.0.2.9\n", ""},
+		{"query --socket s down.example --trace --json", 1, `"dnssec": ""`, ""},
 		{"query --socket s down.example", 1, "error  no reply", ""},
 		{"query --socket s www.example --trace", 0, "Chain of trust  insecure\n  .    secure    anchored\n  net  insecure  unsigned\n", ""},
 		{"query --socket s down.example --json", 1, `"records": []`, ""},
@@ -128,7 +130,7 @@ func TestCommandsPrintAndExitAsDocumented(t *testing.T) {
 }
 
 func (fakeDaemon) Trace(context.Context, dnsname.Name, uint16) agent.Trace {
-	return agent.Trace{State: "insecure", Reason: "zone net: unsigned", Chain: []agent.TraceStep{
+	return agent.Trace{State: "insecure", Rcode: "NOERROR", Records: []string{"a.\t1\tIN\tA\t192.0.2.9"}, Reason: "zone net: unsigned", Chain: []agent.TraceStep{
 		{State: "secure", Detail: "anchored"}, {Zone: dnsname.MustParse("net"), State: "insecure", Detail: "unsigned"},
 	}}
 }

@@ -68,16 +68,8 @@ func renderAnswer(out *printer, a control.Answer) {
 	}
 	out.line(cell{a.Name.String() + " " + a.Type, bold}, verdict)
 
-	var records [][]cell
-	for _, record := range a.Records {
-		var row []cell
-		for field := range strings.SplitSeq(record, "\t") {
-			row = append(row, plain(field))
-		}
-		records = append(records, row)
-	}
-	if len(records) > 0 {
-		out.table("  ", records)
+	if len(a.Records) > 0 {
+		renderRecords(out, a.Records)
 		out.line()
 	}
 
@@ -90,7 +82,24 @@ func renderAnswer(out *printer, a control.Answer) {
 	}...)
 	if a.Trace != nil {
 		renderTrace(out, *a.Trace)
+		if a.Trace.Rcode != "" && a.Trace.Rcode != a.Rcode {
+			out.line()
+			out.line(cell{"The trace's own answer", bold}, plain(a.Trace.Rcode))
+			renderRecords(out, a.Trace.Records)
+		}
 	}
+}
+
+func renderRecords(out *printer, records []string) {
+	var rows [][]cell
+	for _, record := range records {
+		var row []cell
+		for field := range strings.SplitSeq(record, "\t") {
+			row = append(row, plain(field))
+		}
+		rows = append(rows, row)
+	}
+	out.table("  ", rows)
 }
 
 func renderTrace(out *printer, t agent.Trace) {

@@ -112,7 +112,7 @@ func (h handler) query(w http.ResponseWriter, r *http.Request) {
 	}
 	if trace {
 		answer.Trace = new(h.backend.Trace(ctx, name, qtype))
-		if answer.Trace.State != "unknown" {
+		if answer.Trace.State == "bogus" || answer.Trace.Rcode == answer.Rcode && answer.Rcode != "" {
 			answer.DNSSEC = answer.Trace.State
 		}
 	}

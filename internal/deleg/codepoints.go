@@ -33,3 +33,16 @@ func HasDE(msg *dns.Msg) bool {
 
 // SetDE sets the DE flag on a message that has an OPT record.
 func SetDE(msg *dns.Msg) { msg.IsEdns0().Hdr.Ttl |= FlagDE }
+
+// TypeName returns the mnemonic of any record type.
+func TypeName(rrtype uint16) string {
+	switch rrtype {
+	case TypeDELEG:
+		return "DELEG"
+	case TypeDELEGPARAM:
+		return "DELEGPARAM"
+	case TypeIDELEG:
+		return "IDELEG"
+	}
+	return dns.Type(rrtype).String()
+}

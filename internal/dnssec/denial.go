@@ -9,6 +9,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/deleg"
 )
 
 // A witness is a zone's validated NSEC or NSEC3 records. The proofs are the
@@ -131,7 +132,7 @@ func (d *denial) noData(name dnsname.Name, qtype uint16, parentSide bool) (proof
 	if exists && denies(types, name, qtype, parentSide) || !exists && optOut {
 		return unlessOptOut(optOut, name), nil
 	}
-	return d.unproven("%s has no %s record", name, dns.Type(qtype))
+	return d.unproven("%s has no %s record", name, deleg.TypeName(qtype))
 }
 
 // denies reports whether a record can speak for a type, and does not list it

@@ -70,7 +70,7 @@ func (d *denial) hasOnly(cut dnsname.Name, sets rrsets) error {
 	}
 	for _, rrtype := range types {
 		if deleg.IsDelegationType(rrtype) && sets.find(cut, rrtype) == nil {
-			return bogus(d.zone.name, dns.ExtendedErrorCodeDNSBogus, "its %s record was stripped from the referral to %s", dns.Type(rrtype), cut)
+			return bogus(d.zone.name, dns.ExtendedErrorCodeDNSBogus, "its %s record was stripped from the referral to %s", deleg.TypeName(rrtype), cut)
 		}
 	}
 	for _, set := range sets {

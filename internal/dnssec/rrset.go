@@ -8,6 +8,7 @@ import (
 	"github.com/miekg/dns"
 
 	"splitdns/dnsname"
+	"splitdns/internal/deleg"
 )
 
 // An rrset is the records of one owner and type, with their signatures.
@@ -19,7 +20,7 @@ type rrset struct {
 	signer  dnsname.Name // once a signature has been verified
 }
 
-func (s *rrset) String() string { return s.owner.String() + " " + dns.Type(s.rrtype).String() }
+func (s *rrset) String() string { return s.owner.String() + " " + deleg.TypeName(s.rrtype) }
 
 type rrsets []*rrset
 

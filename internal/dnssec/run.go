@@ -118,7 +118,7 @@ func (r *run) send(name dnsname.Name, qtype uint16) *call {
 			c.err = fmt.Errorf("the resolver answered %s", dns.RcodeToString[c.reply.Rcode])
 		}
 		if c.err != nil {
-			c.err = fmt.Errorf("%s %s: %w", name, dns.Type(qtype), c.err)
+			c.err = fmt.Errorf("%s %s: %w", name, deleg.TypeName(qtype), c.err)
 		}
 	})
 	return c
