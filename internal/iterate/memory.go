@@ -55,9 +55,3 @@ func (m *memory[K, V]) store(key K, value V, ttl time.Duration, keepLonger bool)
 	}
 	m.entries[key] = remembered[V]{value, until}
 }
-
-func (m *memory[K, V]) forget(key K) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	delete(m.entries, key)
-}
