@@ -11,7 +11,7 @@ import (
 	"splitdns/internal/deleg"
 )
 
-// So many labels of a name are revealed one by one, and the rest at once (RFC 9156 §2.3).
+// So many labels of a name are revealed to a zone one by one, and the rest at once (RFC 9156 §2.3).
 const maxMinimised = 10
 
 // holder returns the lowest name that can be the apex of the zone with the answer to a question.
@@ -46,7 +46,7 @@ func (l lookup) find(ctx context.Context, name dnsname.Name, qtype uint16) (*dns
 		case err != nil:
 			return nil, err
 		case s.child != nil:
-			d, known = s.child, s.child.zone
+			d, known, minimised = s.child, s.child.zone, 0
 			l.delegations.put(d.zone, d, d.ttl)
 		case q.name == name:
 			return s.reply, nil
