@@ -46,8 +46,12 @@ func (l *link) mergeResolvers() {
 			l.resolvers = append(l.resolvers, resolver{Resolver: r, source: offer.Source, expires: offer.Expires})
 		}
 		for _, server := range offer.Servers {
-			if !slices.Contains(l.servers, server) && len(l.servers) < maxServers {
+			switch {
+			case slices.Contains(l.servers, server):
+			case len(l.servers) < maxServers:
 				l.servers = append(l.servers, server)
+			case len(l.excess) == 0:
+				l.refuse(offer.Source, "further plain servers", fmt.Sprintf("a link can have %d plain servers", maxServers))
 			}
 		}
 	}

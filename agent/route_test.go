@@ -156,3 +156,16 @@ func TestPlainUpstreamIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestPlainServersPastTheLimitAreReported(t *testing.T) {
+	inWorld(t, func(w *world) {
+		var offer discovery.Offer
+		for i := range byte(maxServers + 2) {
+			offer.Servers = append(offer.Servers, netip.AddrFrom4([4]byte{10, 0, 1, 1 + i}))
+		}
+		w.offer(offer)
+		if ignored := w.Status().Links[0].Ignored; len(ignored) != 1 || !strings.Contains(ignored[0].Reason, "8 plain servers") {
+			w.Errorf("ignored: %v", ignored)
+		}
+	})
+}

@@ -59,14 +59,14 @@ func (a *Agent) configured(attachment uint64, endpoint transport.Endpoint) group
 // watchUpstreams retries what is not validated once an upstream answers again.
 func (a *Agent) watchUpstreams(now time.Time) {
 	for _, u := range a.upstreams {
-		state, reason := a.configured(0, u.endpoint).health()
+		state, _ := a.configured(0, u.endpoint).health()
 		switch {
 		case state == up && u.state != up:
 			a.emit("upstream", "", "%s answers", u.url)
 			a.retry(now, func(c *claim) bool { return c.state != Validated && c.attempt == nil })
 			u.state = up
 		case state == down && u.state != down:
-			a.emit("upstream", "", "%s does not answer: %s", u.url, reason)
+			a.emit("upstream", "", "%s does not answer", u.url) // the reason, which status has, can name our address on this network
 			u.state = down
 		}
 	}

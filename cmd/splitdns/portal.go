@@ -14,7 +14,7 @@ func newPortal() *cobra.Command {
 		Use:   "portal",
 		Short: "Use the network's resolver for a while, to sign in at a captive portal",
 		Long: "Use the network's resolver for a while, to sign in at a captive portal.\n\n" +
-			"Meanwhile the network sees all names, except those of claims and your own rules.\n" +
+			"Meanwhile the network sees all names, except those of claims, VPNs and your own rules.\n" +
 			"It ends early once an upstream answers, and leaves nothing in any cache.",
 		Args:              arguments(),
 		ValidArgsFunction: cobra.NoFileCompletions,
