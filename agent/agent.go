@@ -107,6 +107,7 @@ func New(opts Options) (*Agent, error) {
 	if err := a.configure(opts); err != nil {
 		return nil, err
 	}
+	a.validator, a.iterator = a.newValidator(), a.newIterator()
 	a.publish()
 	return a, nil
 }
@@ -140,7 +141,6 @@ func (a *Agent) configure(opts Options) error {
 	}
 	a.opts, a.forwards, a.upstreams = opts, forwards, upstreams
 	a.pool.opts = transport.Options{Dial: a.throughNAT64(opts.Dial), Roots: opts.Roots, OnChange: a.poke}
-	a.validator, a.iterator = a.newValidator(), a.newIterator()
 	return nil
 }
 
@@ -229,11 +229,11 @@ func (a *Agent) Refresh() { a.do(a.startAfresh) }
 
 func (a *Agent) startAfresh(now time.Time) {
 	a.pool.reset(func(transport.Endpoint) bool { return true })
-	a.probe.restart(now)
+	a.probe.restart()
 	a.validator, a.iterator = a.newValidator(), a.newIterator()
 	for _, l := range a.links {
 		l.validator = a.newValidator()
-		l.portal.check.restart(now)
+		l.portal.check.restart()
 	}
 	a.retry(now, func(*claim) bool { return true })
 }

@@ -55,7 +55,7 @@ func (a *Agent) SetLinks(links []Link) {
 			if slices.ContainsFunc(links, func(next Link) bool { return next.Attachment == l.Attachment }) {
 				return false
 			}
-			a.detach(l, now)
+			a.detach(l)
 			changed = changed || len(l.routable()) > 0
 			return true
 		})
@@ -94,8 +94,8 @@ func (a *Agent) link(attachment uint64) *link {
 	return nil
 }
 
-func (a *Agent) detach(l *link, now time.Time) {
-	l.portal.check.restart(now)
+func (a *Agent) detach(l *link) {
+	l.portal.check.restart()
 	for _, c := range l.claims {
 		a.withdraw(l, c)
 	}
@@ -107,7 +107,7 @@ func (a *Agent) detach(l *link, now time.Time) {
 func (a *Agent) networkChanged(now time.Time) {
 	a.iterator = a.newIterator() // the last network may have lied about servers
 	a.pool.reset(followsRouting)
-	a.probe.restart(now)
+	a.probe.restart()
 	a.retry(now, func(c *claim) bool { return c.state != Validated })
 }
 

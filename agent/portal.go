@@ -51,7 +51,7 @@ func (a *Agent) watchPortal(ctx context.Context, l *link, now time.Time) (wake t
 	state, _ := a.upstream().health()
 	if means := api + state + g[0].Endpoint().String(); means != w.means {
 		w.means = means
-		w.check.restart(now)
+		w.check.restart()
 	}
 	if api == "" && state == up {
 		w.Finding = portal.Finding{}

@@ -22,11 +22,11 @@ type chore struct {
 }
 
 // restart forgets the backoff, and any run in progress.
-func (c *chore) restart(now time.Time) {
+func (c *chore) restart() {
 	if c.cancel != nil {
 		c.cancel()
 	}
-	*c = chore{due: now}
+	*c = chore{}
 }
 
 // tend starts a chore if it is due, and returns when it will be. Its work runs
@@ -58,7 +58,7 @@ func (a *Agent) probeUpstream(ctx context.Context, now time.Time) (wake time.Tim
 	g := a.upstream()
 	state, _ := g.health()
 	if state == up && a.probe.cancel == nil {
-		a.probe.restart(now)
+		a.probe.restart()
 	}
 	online := slices.ContainsFunc(a.links, func(l *link) bool { return len(l.routable()) > 0 })
 	if state == up || len(g) == 0 || !online && a.window == nil {

@@ -31,10 +31,10 @@ func (v VPN) takesAll() bool { return slices.Contains(v.Domains, dnsname.Name{})
 
 // SetSystem replaces what the agent knows of the system.
 func (a *Agent) SetSystem(s System) {
-	a.do(func(now time.Time) {
+	a.do(func(time.Time) {
 		if s.Portal != a.system.Portal {
 			a.pool.reset(followsRouting)
-			a.probe.restart(now)
+			a.probe.restart()
 		}
 		a.system = s
 	})

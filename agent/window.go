@@ -65,7 +65,7 @@ func (a *Agent) ClosePortal() {
 
 func (a *Agent) openWindow(links []*link, d time.Duration, now time.Time) {
 	a.window = &window{links, now.Add(d)}
-	a.probe.restart(now)
+	a.probe.restart()
 	for _, l := range links {
 		l.hadWindow = true
 	}

@@ -91,13 +91,6 @@ func followUpCarrier(raise func(Link, []Offer) []followUp) carrier {
 	}
 }
 
-func firstExpiry(offers []Offer) (at time.Time) {
-	for _, offer := range offers {
-		at = clock.Earliest(at, offer.Expires)
-	}
-	return at
-}
-
 type followUps struct {
 	in        *inbox
 	inquirers []*inquirer

@@ -11,6 +11,7 @@ import (
 
 	"splitdns/claims"
 	"splitdns/dnsname"
+	"splitdns/internal/clock"
 )
 
 // A Source is the carrier that brought an offer.
@@ -88,4 +89,12 @@ type Resolver struct {
 type Pin struct {
 	Hash   crypto.Hash
 	Digest []byte
+}
+
+// firstExpiry returns when the first of the offers ends, or zero if none does.
+func firstExpiry(offers []Offer) (at time.Time) {
+	for _, offer := range offers {
+		at = clock.Earliest(at, offer.Expires)
+	}
+	return at
 }

@@ -88,9 +88,7 @@ func (c *pvdClient) run(ctx context.Context, in *inbox, report func([]Offer)) {
 			}
 		}
 		if len(c.domains) > 0 {
-			for _, offer := range known { // they expire without a signal
-				wake = clock.Earliest(wake, offer.Expires)
-			}
+			wake = clock.Earliest(wake, firstExpiry(known)) // they expire without a signal
 		}
 		if alarm = nil; !wake.IsZero() {
 			alarm = time.After(wake.Sub(now))
